@@ -1,0 +1,43 @@
+"""Upper bounds on the margin with which a conjunction of half-spaces can hold.
+
+For weights w >= 0 that sum to 1, the least margin of the rows is at most their weighted mean, w.b - (w.A) z. Two
+opposite faces cancel z, which leaves the half-width of the set.
+"""
+
+import numpy as np
+
+from tlmilp.compiler.tables import Tables
+from tlmilp.logic.normal_form import Op
+
+Ceilings = dict[int, np.ndarray]  # node of the normal form -> bound at each step
+
+
+def conjoined_rows(tables: Tables) -> dict[int, list[int]]:
+    """For each conjunction of two or more atoms, their rows."""
+    nodes = tables.form.nodes
+    found = {
+        index: [nodes[operand].atom for operand in node.operands if nodes[operand].atom >= 0]
+        for index, node in enumerate(nodes)
+        if node.op is Op.AND
+    }
+    return {index: rows for index, rows in found.items() if len(rows) > 1}
+
+
+def half_widths(tables: Tables) -> Ceilings:
+    rows = tables.rows
+    lengths = np.maximum(np.abs(rows.normals).max(axis=(1, 2), initial=0.0), 1e-300)
+    directions = rows.normals / lengths[:, None, None]
+    distances = rows.limits / lengths[:, None]
+    ceilings: Ceilings = {}
+    for index, members in conjoined_rows(tables).items():
+        nearest: dict[bytes, int] = {}
+        for row in sorted(members, key=lambda row: -distances[row, 0]):
+            nearest[(directions[row] + 0.0).tobytes()] = row
+        for row in nearest.values():
+            opposite = nearest.get((0.0 - directions[row]).tobytes(), -1)
+            if opposite > row:
+                with np.errstate(invalid="ignore"):
+                    bound = (distances[row] + distances[opposite]) / (1 / lengths[row] + 1 / lengths[opposite])
+                bound += tables.rounding[row] + tables.rounding[opposite]
+                ceilings[index] = np.fmin(ceilings.get(index, np.inf), bound)
+    return ceilings

@@ -1,0 +1,114 @@
+"""Prune, first half: a box for each step that holds every admissible planned run."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tlmilp.compiler.halfspaces import Halfspaces
+from tlmilp.compiler.tighten import accumulate
+from tlmilp.model.dynamics import Dynamics, History
+
+# Stands in for infinity while multiplying, where 0 * inf would give NaN.
+HUGE = 1e100
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Bounds on (states, inputs), a row a step, with HUGE for none. The last row repeats the last input's bounds."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def is_empty(self) -> bool:
+        return bool((self.low > self.high + 1e-9 * (np.abs(self.low) + np.abs(self.high)) + 1e-13).any())
+
+    def within(self, low: np.ndarray, high: np.ndarray) -> "Boxes":
+        return Boxes(np.maximum(self.low, low), np.minimum(self.high, high))
+
+    def ranges(self, rows: Halfspaces) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest left side of each row at each step."""
+        up = replace(rows, normals=np.maximum(rows.normals, 0))
+        down = replace(rows, normals=np.minimum(rows.normals, 0))
+        least = up.values(self.low) + down.values(self.high)
+        return unbounded(least), unbounded(up.values(self.high) + down.values(self.low))
+
+    def absorb(self, rows: Halfspaces) -> "Boxes":
+        """Take in the rows that read one signal."""
+        row, step = np.nonzero(np.isfinite(rows.limits))
+        return bounded_by(self, rows, row, step, rows.limits[row, step])[0]
+
+
+def unbounded(values: np.ndarray) -> np.ndarray:
+    """Turn what HUGE has become back into infinity."""
+    return np.where(np.abs(values) > HUGE**0.5, np.copysign(np.inf, values), values)
+
+
+def bounded_by(
+    boxes: Boxes, rows: Halfspaces, row: np.ndarray, step: np.ndarray, limits: np.ndarray
+) -> tuple[Boxes, np.ndarray]:
+    """Take in those of the given rows at the given steps that read one signal, and say which they were."""
+    normals = rows.normals_at(row, step)
+    single = np.count_nonzero(normals, axis=1) == 1
+    signal = np.abs(normals[single]).argmax(axis=1)
+    weight = normals[single, signal]
+    bound = np.clip(limits[single] / weight, -HUGE, HUGE)
+    reads_earlier = (signal >= rows.states) & (rows.held[row[single]] | (step[single] == rows.limits.shape[1] - 1))
+    steps, upper = step[single] - reads_earlier, weight > 0
+    low, high = boxes.low.copy(), boxes.high.copy()
+    np.minimum.at(high, (steps[upper], signal[upper]), bound[upper])
+    np.maximum.at(low, (steps[~upper], signal[~upper]), bound[~upper])
+    return Boxes(low, high), single
+
+
+def open_boxes(dynamics: Dynamics, history: History) -> Boxes:
+    """No bound yet, except that the past is fixed."""
+    size = dynamics.A.shape[1]
+    high = np.full((dynamics.horizon + 1, dynamics.transition.shape[2]), HUGE)
+    low = -high
+    for ends in (low, high):
+        ends[: history.now + 1, :size] = history.states
+        ends[: history.now, size:] = history.inputs
+    return Boxes(low, high)
+
+
+def signed_split(matrices: np.ndarray) -> np.ndarray:
+    """The map that takes (high, -low) of a box to (high, -low) of its image."""
+    up, down = np.maximum(matrices, 0), np.maximum(-matrices, 0)
+    return np.concatenate([np.concatenate([up, down], axis=-1), np.concatenate([down, up], axis=-1)], axis=-2)
+
+
+def propagate(boxes: Boxes, dynamics: Dynamics, now: int) -> Boxes:
+    """Interval arithmetic forward through the dynamics, clipped at each step."""
+    size, last = dynamics.A.shape[1], len(boxes.low) - 1
+    on_states = signed_split(dynamics.A)
+    ends = np.hstack([boxes.high[:, :size], -boxes.low[:, :size]])
+    inputs = np.hstack([boxes.high[:-1, size:], -boxes.low[:-1, size:]])
+    drift = dynamics.drift[:last]
+    pushes = (signed_split(dynamics.B[:last]) @ inputs[..., None])[..., 0] + np.hstack([drift, -drift])
+    with np.errstate(over="ignore", invalid="ignore"):  # an empty box may run away; fmin skips the NaN
+        for step in range(now, last):
+            np.fmin(ends[step + 1], on_states[step % len(on_states)] @ ends[step] + pushes[step], out=ends[step + 1])
+    ends = np.clip(unbounded(ends), -HUGE, HUGE)
+    low, high = np.hstack([-ends[:, size:], boxes.low[:, size:]]), np.hstack([ends[:, :size], boxes.high[:, size:]])
+    if last == dynamics.horizon:
+        low[-1, size:], high[-1, size:] = low[-2, size:], high[-2, size:]
+    return Boxes(low, high)
+
+
+def input_reach(directions: np.ndarray, boxes: Boxes, dynamics: Dynamics, history: History) -> tuple[np.ndarray, ...]:
+    """The exact range of `directions @ state` if only the inputs' box bound it.
+
+    Boxes swell under rotation; this does not.
+    """
+    size, now = dynamics.A.shape[1], history.now
+    low, high = boxes.low[now:-1, size:].min(axis=0), boxes.high[now:-1, size:].max(axis=0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        middle = dynamics.replay(history, np.tile((low + high) / 2, (dynamics.horizon, 1)))
+        centre = (directions * middle).sum(axis=2)
+        radius = accumulate(
+            directions, dynamics.A, dynamics.B, lambda d: np.abs(d) @ ((high - low) / 2), now, dynamics.horizon
+        )
+        radius[:, now + 1 :] += 1e-12 * (radius + np.abs(centre))[:, now + 1 :]
+        known = np.abs(centre) + radius < HUGE**0.5
+        return np.where(known, centre - radius, -np.inf), np.where(known, centre + radius, np.inf)

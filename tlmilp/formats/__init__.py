@@ -1,0 +1,1 @@
+"""Problem files, traces, model files and plots."""

@@ -1,0 +1,70 @@
+"""Validating TOML tables with pydantic, with errors that name the key, the cause and a remedy."""
+
+import types
+from collections.abc import Mapping
+from typing import Any, Self, Union, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from tlmilp.errors import InputError, suggest
+
+_MOST_SHOWN = 5
+_WANTED = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+
+
+class Schema(BaseModel):
+    """A pydantic model that refuses unknown keys, NaN, infinities, and values of the wrong type."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @classmethod
+    def read(cls, table: Mapping[str, Any]) -> Self:
+        """Validate a table, raising InputError."""
+        try:
+            return cls.model_validate(dict(table))
+        except ValidationError as error:
+            # A misspelt key also shows up as a missing one; the misspelling is the news.
+            faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+            raise InputError("\n".join(_describe(cls, fault) for fault in faults[:_MOST_SHOWN])) from None
+
+
+SHARED_KEYS = ("domain", "spec", "objective", "horizon", "between_samples", "feedback")
+
+
+def _describe(root: type[Schema], fault: Any) -> str:
+    path, kind = fault["loc"], fault["type"]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    if kind == "extra_forbidden":
+        known = [*_keys_at(root, path[:-1]), *(SHARED_KEYS if len(path) == 1 else ())]
+        advice = suggest(path[-1], known)
+        if path[-1] in SHARED_KEYS and len(path) > 1:
+            advice = "Move it above the first [table] of the file."
+        return f"unknown key '{place}'. {advice}"
+    if kind == "missing":
+        return f"the key '{place}' is missing. Add it."
+    shown = repr(fault["input"])
+    shown = "NaN" if shown == "nan" else shown if len(shown) < 60 else shown[:57] + "..."
+    if kind in _WANTED:
+        return f"{place} is {shown}. Make it {_WANTED[kind]}."
+    message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    return f"{place} is {shown}: {message[0].lower()}{message[1:]}." if place else f"{message}."
+
+
+def _keys_at(annotation: Any, path: tuple[Any, ...]) -> list[str]:
+    if get_origin(annotation) in (Union, types.UnionType):
+        return [key for option in get_args(annotation) for key in _keys_at(option, path)]
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        if not path:
+            return list(fields)
+        return _keys_at(fields[path[0]].annotation, path[1:]) if path[0] in fields else []
+    return _keys_at(get_args(annotation)[-1], path[1:]) if path and get_args(annotation) else []

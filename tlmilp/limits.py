@@ -1,0 +1,8 @@
+"""Sizes past which input is refused at once, instead of exhausting memory later."""
+
+MAX_HORIZON = 10_000
+MAX_NESTING = 200
+MAX_UNROLLED = 10_000_000
+MAX_FORMULA_CHARACTERS = 2_000_000
+MAX_MAGNITUDE = 1e15
+MAX_RUNS = 10_000_000

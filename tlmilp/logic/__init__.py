@@ -1,0 +1,1 @@
+"""Formulas: tree, parser, printer, normal form and monitor."""

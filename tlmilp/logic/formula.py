@@ -1,0 +1,315 @@
+"""The immutable formula tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import ClassVar
+
+import numpy as np
+
+from tlmilp.errors import InputError
+from tlmilp.limits import MAX_NESTING
+from tlmilp.logic.source import Span
+
+_node = dataclass(frozen=True, repr=False)
+
+
+@_node
+class Formula:
+    """A temporal-logic formula. Combine with `&`, `|`, `~` and the methods below; `str` gives text that parses back."""
+
+    span: Span | None = field(default=None, compare=False, kw_only=True)
+    depth: int = field(init=False, compare=False)
+    is_temporal: bool = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        children = self.children
+        for child in children:
+            if not isinstance(child, Formula):
+                raise InputError(f"{child!r} is not a formula. Make one with tlmilp.parse, tlmilp.prop or a comparison.")
+        depth = 1 + max([child.depth for child in children], default=0)
+        if depth > MAX_NESTING:
+            raise InputError(f"the formula nests more than {MAX_NESTING} operators deep. Flatten it, or use windows.")
+        temporal = isinstance(self, _TEMPORAL) or any(child.is_temporal for child in children)
+        object.__setattr__(self, "depth", depth)
+        object.__setattr__(self, "is_temporal", temporal)
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return ()
+
+    def __and__(self, other: Formula) -> Formula:
+        return And.of([self, other])
+
+    def __or__(self, other: Formula) -> Formula:
+        return Or.of([self, other])
+
+    def __invert__(self) -> Formula:
+        return Not(self)
+
+    def implies(self, other: Formula) -> Formula:
+        return Implies(self, other)
+
+    def iff(self, other: Formula) -> Formula:
+        return Iff(self, other)
+
+    def next(self) -> Formula:
+        return Next(self)
+
+    def weak_next(self) -> Formula:
+        return WeakNext(self)
+
+    def eventually(self, low: int = 0, high: float = math.inf) -> Formula:
+        return Eventually(self, Window.of(low, high))
+
+    def always(self, low: int = 0, high: float = math.inf) -> Formula:
+        return Always(self, Window.of(low, high))
+
+    def until(self, other: Formula, low: int = 0, high: float = math.inf) -> Formula:
+        return Until(self, other, Window.of(low, high))
+
+    def release(self, other: Formula, low: int = 0, high: float = math.inf) -> Formula:
+        return Release(self, other, Window.of(low, high))
+
+    def weak_until(self, other: Formula) -> Formula:
+        return WeakUntil(self, other)
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "a formula has no truth value of its own. Use &, | and ~ instead of and, or and not, "
+            "and write 1 <= x <= 2 as (x >= 1) & (x <= 2)."
+        )
+
+    def __str__(self) -> str:
+        from tlmilp.logic.printer import to_text
+
+        return to_text(self)
+
+    def __repr__(self) -> str:
+        return f"tlmilp.parse({str(self)!r})"
+
+
+@dataclass(frozen=True)
+class Window:
+    low: int = 0
+    high: float = math.inf
+
+    @classmethod
+    def of(cls, low: float, high: float) -> Window:
+        for end in (low, high):
+            if not isinstance(end, Real) or not (end == math.inf or (end >= 0 and abs(end - round(end)) < 1e-9)):
+                raise InputError(f"a window counts whole steps from 0, so {end} cannot be one of its ends.")
+        if low == math.inf:
+            raise InputError("a window cannot start at inf. Give its first step.")
+        if low > high:
+            raise InputError(f"the window [{low:g},{high:g}] is reversed. Write [{high:g},{low:g}].")
+        return cls(round(low), high if high == math.inf else round(high))
+
+
+@dataclass(frozen=True)
+class Side:
+    """One side of a comparison: the sum of `terms` and `constant`, or its absolute value."""
+
+    terms: tuple[tuple[str, float], ...] = ()
+    constant: float = 0.0
+    absolute: bool = False
+
+
+@_node
+class Truth(Formula):
+    value: bool
+
+
+@_node
+class Name(Formula):
+    name: str
+
+
+@_node
+class Comparison(Formula):
+    """`sides[0] operators[0] sides[1] operators[1] ...`"""
+
+    sides: tuple[Side, ...]
+    operators: tuple[str, ...]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for side in self.sides for name, _ in side.terms))
+
+
+@_node
+class Unary(Formula):
+    operand: Formula
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.operand,)
+
+
+@_node
+class Binary(Formula):
+    left: Formula
+    right: Formula
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return (self.left, self.right)
+
+
+@_node
+class Junction(Formula):
+    operands: tuple[Formula, ...]
+    neutral: ClassVar[bool]
+
+    @property
+    def children(self) -> tuple[Formula, ...]:
+        return self.operands
+
+    @classmethod
+    def of(cls, operands: Iterable[Formula]) -> Formula:
+        """Join and flatten, so that a long chain stays one level deep."""
+        flat: list[Formula] = []
+        for operand in operands:
+            flat.extend(operand.operands if isinstance(operand, cls) else [operand])
+        if len(flat) <= 1:
+            return flat[0] if flat else Truth(cls.neutral)
+        return cls(tuple(flat))
+
+
+class And(Junction):
+    neutral = True
+
+
+class Or(Junction):
+    neutral = False
+
+
+class Not(Unary):
+    pass
+
+
+class Next(Unary):
+    pass
+
+
+class WeakNext(Unary):
+    pass
+
+
+class Implies(Binary):
+    pass
+
+
+class Iff(Binary):
+    pass
+
+
+class WeakUntil(Binary):
+    pass
+
+
+@_node
+class Eventually(Unary):
+    window: Window = Window()
+
+
+@_node
+class Always(Unary):
+    window: Window = Window()
+
+
+@_node
+class Until(Binary):
+    window: Window = Window()
+
+
+@_node
+class Release(Binary):
+    window: Window = Window()
+
+
+_TEMPORAL = (Next, WeakNext, Eventually, Always, Until, Release, WeakUntil)
+
+
+# The nodes below have no spelling. They appear when a formula is bound to a problem.
+
+
+@_node
+class Named(Unary):
+    """A proposition together with its definition."""
+
+    name: str
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Region(Formula):
+    """`normals[k] @ variables <= offsets[k]`. A leading axis of length 1 serves every step."""
+
+    variables: tuple[str, ...]
+    normals: np.ndarray
+    offsets: np.ndarray
+
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+
+class Bracket(Binary):
+    """A set known to contain `left` and lie within `right`: it holds if `left` does, and fails if `right` does."""
+
+
+class Swept(Unary):
+    """The operand holds from this sample to the next, by the same half-spaces at both ends."""
+
+
+@_node
+class Before(Formula):
+    """True at the steps before `step`."""
+
+    step: int
+
+
+def walk(formula: Formula) -> Iterator[Formula]:
+    """Each distinct node once, in reading order."""
+    seen: set[int] = set()
+    stack = [formula]
+    while stack:
+        node = stack.pop()
+        if id(node) not in seen:
+            seen.add(id(node))
+            yield node
+            stack.extend(reversed(node.children))
+
+
+def walk_signed(formula: Formula) -> Iterator[tuple[Formula, bool]]:
+    """Each node once for each polarity it occurs in: True where it should hold, False where it should fail."""
+    seen: set[tuple[int, bool]] = set()
+    stack = [(formula, True)]
+    while stack:
+        node, positive = stack.pop()
+        if (id(node), positive) in seen:
+            continue
+        seen.add((id(node), positive))
+        yield node, positive
+        if isinstance(node, Not):
+            below = [(node.operand, not positive)]
+        elif isinstance(node, Implies):
+            below = [(node.left, not positive), (node.right, positive)]
+        elif isinstance(node, Iff):
+            below = [(child, sign) for child in node.children for sign in (True, False)]
+        else:
+            below = [(child, positive) for child in node.children]
+        stack.extend(reversed(below))
+
+
+def conjuncts(formula: Formula) -> tuple[Formula, ...]:
+    return formula.operands if isinstance(formula, And) else (formula,)
+
+
+def own_words(formula: Formula) -> str:
+    """The formula as its author wrote it."""
+    return formula.span.words() if formula.span else str(formula)

@@ -1,0 +1,198 @@
+"""Text to formula tree."""
+
+import math
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from functools import cache, reduce
+from typing import Any, NamedTuple
+
+from lark import Lark, Token, Transformer, UnexpectedInput
+
+from tlmilp.errors import InputError, suggest
+from tlmilp.limits import MAX_FORMULA_CHARACTERS
+from tlmilp.logic import expression as arithmetic
+from tlmilp.logic import formula as f
+from tlmilp.logic.source import Span
+from tlmilp.logic.syntax_errors import reword
+from tlmilp_grammar import GRAMMAR
+
+_COMPARATORS = {"≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
+_OPERATORS: dict[str, Any] = {
+    "NOT": f.Not,
+    "NEXT": f.Next,
+    "WEAK_NEXT": f.WeakNext,
+    "EVENTUALLY": f.Eventually,
+    "ALWAYS": f.Always,
+    "UNTIL": f.Until,
+    "RELEASE": f.Release,
+    "WEAK_UNTIL": f.WeakUntil,
+}
+_INFINITY = ("inf", "∞")
+_current: ContextVar[tuple[str, Mapping[str, float]]] = ContextVar("text and constants being parsed")
+
+
+class _Piece(NamedTuple):
+    """A parsed stretch of text. A bare name stays a `str` until its context shows what it is."""
+
+    value: Any
+    start_pos: int
+    end_pos: int
+
+    @property
+    def span(self) -> Span:
+        return Span(_current.get()[0], self.start_pos, self.end_pos)
+
+
+def _rule(build: Callable[[list[Any]], Any]) -> Any:
+    """Make a grammar callback that records where its result stands, and points there on an error."""
+
+    def callback(parts: list[Any]) -> _Piece:
+        start, end = parts[0].start_pos, parts[-1].end_pos
+        span = Span(_current.get()[0], start, end)
+        try:
+            value = build(parts)
+        except InputError as error:
+            raise (error if str(error).startswith("line ") else span.error(str(error))) from None
+        if isinstance(value, f.Formula) and value.span is None:
+            object.__setattr__(value, "span", span)
+        return _Piece(value, start, end)
+
+    return staticmethod(callback)
+
+
+def _formula(piece: _Piece) -> f.Formula:
+    if isinstance(piece.value, f.Formula):
+        return piece.value
+    if isinstance(piece.value, str) and piece.value not in _current.get()[1]:
+        return f.Name(piece.value, span=piece.span.of_name(piece.value))
+    words = piece.span.words()
+    raise piece.span.error(f"'{words}' is a number, not a condition. Compare it, as in '{words} >= 0'.")
+
+
+def _side(piece: _Piece) -> f.Side:
+    if isinstance(piece.value, f.Side):
+        return piece.value
+    if isinstance(piece.value, f.Formula):
+        raise piece.span.error(f"'{piece.span.words()}' is a condition, not a number. Join conditions with & or |.")
+    if piece.value in _INFINITY:
+        raise piece.span.error("inf can only end a window. Leave out a comparison that has no limit.")
+    constants = _current.get()[1]
+    return arithmetic.as_side(constants[piece.value]) if piece.value in constants else f.Side(((piece.value, 1.0),))
+
+
+def _constant(piece: _Piece) -> float:
+    if piece.value in _INFINITY:
+        return math.inf
+    side = _side(piece)
+    if side.terms:
+        name = side.terms[0][0]
+        raise piece.span.of_name(name).error(f"'{name}' is not a constant. {suggest(name, _current.get()[1])}")
+    return side.constant
+
+
+def _refuse_chain(parts: list[_Piece]) -> None:
+    if len(parts) > 3:
+        a, first, b, second, c = (Span(_current.get()[0], p.start_pos, p.end_pos).words() for p in parts[:5])
+        raise InputError(
+            f"this chain is ambiguous. Write '({a} {first} {b}) {second} {c}' or '{a} {first} ({b} {second} {c})'."
+        )
+
+
+def _operate(token: Token, windows: list[_Piece], operands: list[_Piece]) -> f.Formula:
+    if windows and token.type not in ("EVENTUALLY", "ALWAYS", "UNTIL", "RELEASE"):
+        raise windows[0].span.error(f"'{token}' takes no window; only F, G, U and R do.")
+    return _OPERATORS[token.type](*map(_formula, operands), *(window.value for window in windows))
+
+
+def _temporal(parts: list[_Piece]) -> f.Formula:
+    _refuse_chain(parts)
+    token, *windows = parts[1].value
+    return _operate(token, windows, parts[::2])
+
+
+def _implication(parts: list[_Piece]) -> f.Formula:
+    _refuse_chain(parts)
+    return f.Implies(_formula(parts[0]), _formula(parts[2]))
+
+
+def _comparison(parts: list[Any]) -> f.Formula:
+    operators = tuple(_COMPARATORS.get(token, str(token)) for token in parts[1::2])
+    return f.Comparison(tuple(map(_side, parts[::2])), operators)
+
+
+def _signed(sign: Token, piece: _Piece) -> f.Side:
+    return arithmetic.scale(_side(piece), -1 if sign.type == "MINUS" else 1)
+
+
+def _product(parts: list[Any]) -> f.Side:
+    side = _side(parts[0])
+    for token, piece in zip(parts[1::2], parts[2::2], strict=True):
+        side = (arithmetic.multiply if token.type == "TIMES" else arithmetic.divide)(side, _side(piece))
+    return side
+
+
+def _call(parts: list[Any]) -> f.Side:
+    if parts[0] != "abs":
+        term = Span(_current.get()[0], parts[0].start_pos, parts[-1].end_pos).words()
+        raise InputError(
+            f"the term {term} is non-linear or lacks an operator: abs is the only function. "
+            "Use sums of signals times numbers."
+        )
+    if len(parts) > 4:
+        raise InputError("abs takes one argument. Compare each on its own.")
+    return arithmetic.absolute(_side(parts[2]))
+
+
+class _Builder(Transformer):
+    iff = _rule(lambda parts: reduce(f.Formula.iff, map(_formula, parts[::2])))
+    implication = _rule(_implication)
+    disjunction = _rule(lambda parts: f.Or.of(map(_formula, parts[::2])))
+    conjunction = _rule(lambda parts: f.And.of(map(_formula, parts[::2])))
+    temporal = _rule(_temporal)
+    infix = _rule(list)
+    prefixed = _rule(lambda parts: _operate(parts[0], parts[1:-1], parts[-1:]))
+    window = _rule(lambda parts: f.Window.of(_constant(parts[1]), _constant(parts[3])))
+    comparison = _rule(_comparison)
+    sum = _rule(lambda parts: arithmetic.add([_side(parts[0]), *map(_signed, parts[1::2], parts[2::2])]))
+    product = _rule(_product)
+    signed = _rule(lambda parts: _signed(*parts))
+    number = _rule(lambda parts: arithmetic.as_side(float(parts[0].replace("−", "-"))))
+    name = _rule(lambda parts: str(parts[0]))
+    truth = _rule(lambda parts: f.Truth(parts[0].type == "TRUE"))
+    call = _rule(_call)
+    group = _rule(lambda parts: parts[1].value)
+
+
+@cache
+def _lark() -> Lark:
+    return Lark(GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
+
+
+def _read(text: str, constants: Mapping[str, float] | None, finish: Callable[[_Piece], Any]) -> Any:
+    if not isinstance(text, str):
+        raise InputError(f"expected text but got {text!r}. Put it in quotes.")
+    if len(text) > MAX_FORMULA_CHARACTERS:
+        raise InputError(f"the text has {len(text):,} characters; the limit is {MAX_FORMULA_CHARACTERS:,}.")
+    token = _current.set((text, constants or {}))
+    try:
+        return finish(_lark().parse(text))  # type: ignore[arg-type]
+    except UnexpectedInput as error:
+        raise reword(error, text) from None
+    finally:
+        _current.reset(token)
+
+
+def parse(text: str, constants: Mapping[str, float] | None = None) -> f.Formula:
+    """Read a formula. Names in `constants` are replaced by their numbers."""
+    return _read(text, constants, _formula)
+
+
+def parse_linear(text: str, constants: Mapping[str, float] | None = None) -> f.Side:
+    side: f.Side = _read(text, constants, _side)
+    if side.absolute:
+        raise Span(text, 0, len(text)).error("abs is non-linear and can only be a side of a comparison. Remove it.")
+    return side
+
+
+def parse_number(text: str, constants: Mapping[str, float] | None = None) -> float:
+    return _read(text, constants, _constant)

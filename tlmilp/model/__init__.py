@@ -1,0 +1,1 @@
+"""Polytopes, systems, problems and results."""

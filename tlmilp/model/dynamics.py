@@ -1,0 +1,77 @@
+"""A system's matrices over one horizon, and running them forward."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tlmilp.model.arrays import each_step
+from tlmilp.model.disturbance import DisturbanceSet
+
+
+@dataclass(frozen=True)
+class History:
+    """What has already happened: the states at steps 0..now and the inputs before now."""
+
+    states: np.ndarray
+    inputs: np.ndarray
+
+    @property
+    def now(self) -> int:
+        return len(self.inputs)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """x[k+1] = A x + B u + E w + offset, with u = planned input + gain (x - planned state).
+
+    Each matrix is a stack with one entry a step, or a stack of one if it never changes.
+    """
+
+    horizon: int
+    A: np.ndarray
+    B: np.ndarray
+    E: np.ndarray
+    offset: np.ndarray
+    gain: np.ndarray
+    disturbance: DisturbanceSet
+
+    @cached_property
+    def drift(self) -> np.ndarray:
+        """What each step adds when the disturbance is at its centre."""
+        return each_step(self.offset + self.E @ self.disturbance.centre, self.horizon)
+
+    @cached_property
+    def transition(self) -> np.ndarray:
+        """[A B] for each step."""
+        steps = max(len(self.A), len(self.B))
+        return each_step(np.concatenate([each_step(self.A, steps), each_step(self.B, steps)], axis=2), self.horizon)
+
+    @cached_property
+    def error_transition(self) -> np.ndarray:
+        """A + B gain: how a deviation from the plan evolves."""
+        return self.A + self.B @ self.gain
+
+    def replay(self, history: History, inputs: np.ndarray) -> np.ndarray:
+        """The states after `history` under inputs[now:], with every disturbance at its centre."""
+        steps = len(inputs)
+        states = np.empty((steps + 1, self.A.shape[1]))
+        states[: history.now + 1] = history.states
+        A = each_step(self.A, self.horizon)
+        pushes = (self.B[:steps] @ inputs[..., None])[..., 0] + self.drift[:steps]
+        for step in range(history.now, steps):
+            states[step + 1] = A[step] @ states[step] + pushes[step]
+        return states
+
+    def advance(self, step: int, state: np.ndarray, control: np.ndarray, disturbance: np.ndarray) -> np.ndarray:
+        """One step of the true system. Leading axes are separate runs."""
+        A, B, E, offset = (stack[step % len(stack)] for stack in (self.A, self.B, self.E, self.offset))
+        return state @ A.T + control @ B.T + disturbance @ E.T + offset
+
+    def policy(self, step: int, state: np.ndarray, planned_state: np.ndarray, planned_input: np.ndarray) -> np.ndarray:
+        return planned_input + (state - planned_state) @ self.gain[step % len(self.gain)].T
+
+
+def samples(states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """States and inputs side by side, a row a step. The last sample sees the last input."""
+    return np.concatenate([states, np.concatenate([inputs, inputs[..., -1:, :]], axis=-2)], axis=-1)

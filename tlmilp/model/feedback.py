@@ -1,0 +1,63 @@
+"""The gain K of the policy u = planned input + K (x - planned state)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tlmilp.errors import InputError, choice
+from tlmilp.model.arrays import Schedule, Varying, each_step, numbers
+from tlmilp.model.dynamics import Dynamics
+
+
+@dataclass(frozen=True)
+class LQR:
+    """The gain that minimises the weighted squares of state and input deviations: a weight for all, or one each."""
+
+    state_weights: ArrayLike = 1.0
+    input_weights: ArrayLike = 1.0
+
+
+Feedback = str | LQR | Varying
+
+
+def gain_of(feedback: Feedback, dynamics: Dynamics) -> np.ndarray:
+    """The gain as a stack over steps."""
+    states, inputs = dynamics.B.shape[1:]
+    if isinstance(feedback, str):
+        choice("gain", feedback, ["lqr"])
+        feedback = LQR()
+    if isinstance(feedback, LQR):
+        Q = _weights(feedback.state_weights, "state_weights", states)
+        return _lqr(dynamics, Q, _weights(feedback.input_weights, "input_weights", inputs))
+    if not callable(feedback) and inputs == 1 and numbers(feedback, "the gain").ndim == 1:
+        feedback = np.array([feedback])
+    gain = Schedule(feedback, "the gain", 2)
+    gain.expect((inputs, states), "a row per input and a column per state")
+    return gain.over(dynamics.horizon)
+
+
+def _weights(given: ArrayLike, name: str, count: int) -> np.ndarray:
+    weights = numbers(given, name)
+    if weights.shape not in ((), (count,)) or (weights <= 0).any():
+        raise InputError(f"{name} must be one positive number, or a list of {count}.")
+    return np.eye(count) * weights
+
+
+def _lqr(dynamics: Dynamics, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
+    from scipy.linalg import solve_discrete_are
+
+    if len(R) == 0:
+        raise InputError("the system has no input to feed back to. Remove the feedback.")
+    constant = len(dynamics.A) == len(dynamics.B) == 1
+    cost_to_go, steps = Q, dynamics.horizon
+    if constant:
+        try:
+            cost_to_go, steps = solve_discrete_are(dynamics.A[0], dynamics.B[0], Q, R), 1
+        except (np.linalg.LinAlgError, ValueError):
+            steps = max(steps, 50)  # some mode cannot be stabilised, so only a finite horizon has a gain
+    gains = []
+    for A, B in zip(each_step(dynamics.A, steps)[::-1], each_step(dynamics.B, steps)[::-1], strict=True):
+        gains.append(-np.linalg.solve(R + B.T @ cost_to_go @ B, B.T @ cost_to_go @ A))
+        cost_to_go = Q + A.T @ cost_to_go @ (A + B @ gains[-1])
+    return numbers(gains[-1:] if constant else gains[::-1], "the LQR gain")

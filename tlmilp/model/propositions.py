@@ -1,0 +1,30 @@
+"""Turning what users give as propositions into formulas."""
+
+from collections.abc import Mapping
+
+from tlmilp.errors import InputError, located
+from tlmilp.logic.formula import Bracket, Formula
+from tlmilp.logic.parser import parse
+from tlmilp.model.polytope import Approximation, MovingSet, Polytope, to_region
+
+Proposition = str | Formula | MovingSet | Approximation
+
+
+def to_formula(source: Proposition, steps: int, constants: Mapping[str, float]) -> Formula:
+    if isinstance(source, Formula):
+        return source
+    if isinstance(source, str):
+        return parse(source, constants)
+    if isinstance(source, Approximation):
+        return Bracket(to_formula(source.inner, steps, constants), to_formula(source.outer, steps, constants))
+    if isinstance(source, Polytope) or callable(source):
+        return to_region(source, steps)
+    raise InputError(f"expected text, a formula, a Polytope or a function of the step, but got {source!r}.")
+
+
+def to_formulas(sources: Mapping[str, Proposition], steps: int, constants: Mapping[str, float]) -> dict[str, Formula]:
+    formulas = {}
+    for name, source in sources.items():
+        with located(f"proposition '{name}'"):
+            formulas[name] = to_formula(source, steps, constants)
+    return formulas

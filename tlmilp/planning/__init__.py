@@ -1,0 +1,1 @@
+"""Solving, verifying, explaining and simulating."""

@@ -1,0 +1,74 @@
+"""HiGHS, through highspy."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from tlmilp.solvers.interface import RELATIVE_GAP, Outcome, Scaled, Settings, Stop
+
+_Status = highspy.HighsModelStatus
+_STOPS = {
+    _Status.kOptimal: Stop.OPTIMAL,
+    _Status.kInfeasible: Stop.INFEASIBLE,
+    _Status.kUnbounded: Stop.UNBOUNDED,
+    _Status.kTimeLimit: Stop.LIMIT,
+    _Status.kInterrupt: Stop.LIMIT,
+    _Status.kSolutionLimit: Stop.LIMIT,
+}
+# On these models restarts, sub-MIP heuristics and strong branching cost more than they find.
+MIP_OPTIONS: dict[str, Any] = {
+    "mip_rel_gap": RELATIVE_GAP,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_pscost_minreliable": 0,
+}
+_INTERRUPTIBLE_LP_ROWS = 20_000
+
+
+def run(model: Scaled, settings: Settings) -> Outcome:
+    is_mip = bool(model.integer.any())
+    options = {"output_flag": False, "threads": settings.threads, "time_limit": float(settings.seconds)}
+    options |= MIP_OPTIONS if is_mip else {}
+    if settings.nodes is not None:
+        options["mip_max_nodes"] = settings.nodes
+    if settings.precise:
+        options["primal_feasibility_tolerance"] = 1e-10
+    highs = _solve(model, settings, options, model.cost)
+    status = highs.getModelStatus()
+    if status == _Status.kUnboundedOrInfeasible:
+        status = _solve(model, settings, options, np.zeros_like(model.cost)).getModelStatus()
+        return Outcome(Stop.UNBOUNDED if status == _Status.kOptimal else _STOPS.get(status, Stop.FAILED))
+    info, stop = highs.getInfo(), _STOPS.get(status, Stop.FAILED)
+    bound = info.mip_dual_bound if is_mip else info.objective_function_value if stop is Stop.OPTIMAL else -np.inf
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible and stop is not Stop.OPTIMAL:
+        return Outcome(stop, bound=bound if stop is Stop.LIMIT else -np.inf)
+    solution = highs.getSolution()
+    return Outcome(stop, np.array(solution.col_value), bound, None if is_mip else np.array(solution.row_dual))
+
+
+def _solve(model: Scaled, settings: Settings, options: dict[str, Any], cost: np.ndarray) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    passed = highs.passModel(
+        len(cost), len(model.row_lower), len(model.weights), int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize), 0.0, cost, model.lower, model.upper, model.row_lower, model.row_upper,
+        model.starts, model.columns, model.weights, model.integer.astype(np.int32),
+    )  # fmt: skip
+    if passed == highspy.HighsStatus.kError:
+        return highspy.Highs()  # its status is "not set", which reads as a failure
+
+    def check_in(event: Any) -> None:
+        if settings.cancelled.is_set():
+            event.interrupt()
+        elif settings.on_bound and model.integer.any():
+            settings.on_bound(event.data_out.mip_dual_bound)
+
+    if model.integer.any():
+        highs.cbMipInterrupt.subscribe(check_in)
+    elif len(model.row_lower) > _INTERRUPTIBLE_LP_ROWS:  # a call back at every pivot would dominate a small LP
+        highs.cbSimplexInterrupt.subscribe(check_in)
+    highs.run()
+    return highs

@@ -1,0 +1,70 @@
+"""SCIP, through pyscipopt."""
+
+import math
+
+import numpy as np
+import pyscipopt
+
+from tlmilp.solvers.interface import RELATIVE_GAP, Outcome, Scaled, Settings, Stop
+
+_STOPS = {
+    "optimal": Stop.OPTIMAL,
+    "gaplimit": Stop.OPTIMAL,
+    "infeasible": Stop.INFEASIBLE,
+    "unbounded": Stop.UNBOUNDED,
+    "timelimit": Stop.LIMIT,
+    "nodelimit": Stop.LIMIT,
+    "userinterrupt": Stop.LIMIT,
+}
+
+
+class _Watcher(pyscipopt.Eventhdlr):
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.LPSOLVED | pyscipopt.SCIP_EVENTTYPE.NODESOLVED, self)
+
+    def eventexec(self, event: object) -> None:
+        if self.settings.cancelled.is_set():
+            self.model.interruptSolve()
+        elif self.settings.on_bound:
+            self.settings.on_bound(self.model.getDualbound())
+
+
+def run(model: Scaled, settings: Settings) -> Outcome:
+    scip, variables = _solve(model, settings, model.cost)
+    if scip.getStatus() == "inforunbd":
+        status = _solve(model, settings, np.zeros_like(model.cost))[0].getStatus()
+        return Outcome(Stop.UNBOUNDED if status == "optimal" else _STOPS.get(status, Stop.FAILED))
+    stop = _STOPS.get(scip.getStatus(), Stop.FAILED)
+    if stop not in (Stop.OPTIMAL, Stop.LIMIT):
+        return Outcome(stop)
+    bound = scip.getDualbound()
+    values = np.array([scip.getVal(variable) for variable in variables]) if scip.getNSols() else None
+    return Outcome(stop, values, -math.inf if scip.isInfinity(-bound) else bound)
+
+
+def _finite(bound: float) -> float | None:
+    return bound if math.isfinite(bound) else None
+
+
+def _solve(model: Scaled, settings: Settings, cost: np.ndarray) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.setParams({"limits/gap": RELATIVE_GAP, "limits/time": min(settings.seconds, 1e20), "misc/catchctrlc": False})
+    if settings.nodes is not None:
+        scip.setParam("limits/nodes", settings.nodes)
+    if not model.integer.any():
+        scip.setParam("numerics/feastol", 1e-9 if settings.precise else 1e-7)
+    variables = [
+        scip.addVar(lb=_finite(lower), ub=_finite(upper), obj=weight, vtype="I" if integer else "C")
+        for lower, upper, weight, integer in zip(model.lower, model.upper, cost, model.integer, strict=True)
+    ]
+    for row, (lower, upper) in enumerate(zip(model.row_lower, model.row_upper, strict=True)):
+        entries = range(model.starts[row], model.starts[row + 1])
+        total = pyscipopt.quicksum(float(model.weights[i]) * variables[model.columns[i]] for i in entries)
+        scip.addCons(pyscipopt.ExprCons(total, lhs=_finite(lower), rhs=_finite(upper)))
+    scip.includeEventhdlr(_Watcher(settings), "watcher", "passes on Ctrl-C and the bound")
+    scip.optimizeNogil()
+    return scip, variables
