@@ -1,0 +1,76 @@
+"""Compile temporal logic to robust mixed-integer programs, and get verified plans."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tlmilp.compiler.pipeline import compile
+    from tlmilp.errors import InputError
+    from tlmilp.formats.loading import load
+    from tlmilp.formats.plotting import plot
+    from tlmilp.logic.expression import prop, var
+    from tlmilp.logic.formula import Formula
+    from tlmilp.logic.parser import parse
+    from tlmilp.model.feedback import LQR
+    from tlmilp.model.polytope import Approximation, Polytope
+    from tlmilp.model.problem import Problem
+    from tlmilp.model.result import Result
+    from tlmilp.model.system import System
+    from tlmilp.planning.check import check
+    from tlmilp.planning.controller import Controller
+    from tlmilp.planning.simulate import simulate
+    from tlmilp.planning.solve import solve
+
+__all__ = [
+    "LQR",
+    "Approximation",
+    "Controller",
+    "Formula",
+    "InputError",
+    "Polytope",
+    "Problem",
+    "Result",
+    "System",
+    "check",
+    "compile",
+    "load",
+    "parse",
+    "plot",
+    "prop",
+    "simulate",
+    "solve",
+    "var",
+]
+
+# Each name is imported when first used, so that the command line starts at once.
+_HOMES = {
+    "LQR": "model.feedback",
+    "Approximation": "model.polytope",
+    "Controller": "planning.controller",
+    "Formula": "logic.formula",
+    "InputError": "errors",
+    "Polytope": "model.polytope",
+    "Problem": "model.problem",
+    "Result": "model.result",
+    "System": "model.system",
+    "check": "planning.check",
+    "compile": "compiler.pipeline",
+    "load": "formats.loading",
+    "parse": "logic.parser",
+    "plot": "formats.plotting",
+    "prop": "logic.expression",
+    "simulate": "planning.simulate",
+    "solve": "planning.solve",
+    "var": "logic.expression",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tlmilp' has no attribute '{name}'")
+    globals()[name] = getattr(import_module(f"tlmilp.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,6 +10,10 @@ from tlmilp.errors import InputError
 _LARGEST = 1e10
 
 
+def are_moderate(tables: Tables) -> bool:
+    return bool((tables.most - tables.least <= _LARGEST * tables.row_units[:, None]).all())
+
+
 def extreme(tables: Tables, row: np.ndarray, step: np.ndarray, sign: int = 1) -> np.ndarray:
     """The greatest (or, for sign -1, the least) left side of each row at its step."""
     values = (tables.most if sign > 0 else tables.least)[row, step]

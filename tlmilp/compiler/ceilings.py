@@ -38,6 +38,15 @@ def half_widths(tables: Tables) -> Ceilings:
             if opposite > row:
                 with np.errstate(invalid="ignore"):
                     bound = (distances[row] + distances[opposite]) / (1 / lengths[row] + 1 / lengths[opposite])
-                bound += tables.rounding[row] + tables.rounding[opposite]
                 ceilings[index] = np.fmin(ceilings.get(index, np.inf), bound)
     return ceilings
+
+
+def too_narrow(tables: Tables, ceilings: Ceilings, floor: float) -> dict[int, list[int]]:
+    """For each conjunction, the steps at which it cannot hold by `floor`."""
+    nodes, steps = tables.form.nodes, {}
+    for index, bound in ceilings.items():
+        if bound.min() < floor:
+            rows = [nodes[operand].atom for operand in nodes[index].operands if nodes[operand].atom >= 0]
+            steps[index] = np.flatnonzero(bound + tables.rounding[rows].max(axis=0) < floor).tolist()
+    return steps

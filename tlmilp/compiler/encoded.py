@@ -16,14 +16,13 @@ ALWAYS = -1  # stands for the column of something that holds whatever the binari
 class Encoded:
     frame: Frame
     graph: Graph
-    roots: list[int]
     branches: dict[int, list[tuple[int, int]]] = field(default_factory=dict)  # choice -> (node, column)
     leaf_columns: dict[int, int] = field(default_factory=dict)
 
     def chosen_leaves(self, values: np.ndarray) -> dict[int, int]:
         """The leaves that a solution relies on, each with the column that enforces it."""
         chosen, seen = {}, set()
-        stack = [(root, ALWAYS) for root in self.roots]
+        stack = [(root, ALWAYS) for root in self.graph.demands]
         while stack:
             node, column = stack.pop()
             if node in seen:

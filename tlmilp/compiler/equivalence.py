@@ -14,10 +14,11 @@ from tlmilp.compiler.tables import STRICT_MARGIN, Tables
 from tlmilp.compiler.unroll import Target
 
 
-def encode(tables: Tables, target: Target, graph: Graph, demands: list[int]) -> Encoded:
+def encode(tables: Tables, target: Target, graph: Graph) -> Encoded:
+    demands = graph.demands
     # A leaf that is demanded outright is true in every solution, so it needs neither a binary nor an M.
     certain = {node for node in demands if node < graph.first_gate}
-    encoded = Encoded(Frame(tables, target, np.array(sorted(certain), dtype=int)), graph, demands)
+    encoded = Encoded(Frame(tables, target, np.array(sorted(certain), dtype=int)), graph)
     builder, gates = encoded.frame.builder, graph.gates_under(demands)
     leaves = sorted({child for gate in gates for child in graph.children[gate] if child < graph.first_gate})
     columns = encoded.add_indicators(leaves + gates, [leaf not in certain for leaf in leaves] + [False] * len(gates))

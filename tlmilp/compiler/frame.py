@@ -68,7 +68,7 @@ class Frame:
         dynamics, steps = self.tables.problem._dynamics, slice(self.tables.problem._history.now, self.last)
         drift = dynamics.drift[steps]
         units = np.tile(self.tables.units[: drift.shape[1]], len(drift))
-        rows = self.builder.rows(drift.size, drift.ravel(), drift.ravel(), units).reshape(drift.shape)
+        rows = self.builder.rows(drift.size, drift.ravel(), drift.ravel(), units, "dynamics").reshape(drift.shape)
         self.builder.put(rows, self.states[1:][steps], 1.0)
         sources = np.hstack([self.states[steps], self.inputs[steps]])
         self.builder.put(rows[..., None], sources[:, None], -dynamics.transition[steps])
@@ -101,7 +101,7 @@ class Frame:
         upper: np.ndarray | float,
         units: np.ndarray,
     ) -> np.ndarray:
-        rows = self.builder.rows(len(row), lower, upper, units)
+        rows = self.builder.rows(len(row), lower, upper, units, "spec" if source is self.tables.rows else "constraint")
         input_step = np.minimum(step - source.held[row], self.last - 1)
         self.builder.put(rows[:, None], np.hstack([self.states[step], self.inputs[input_step]]), source.normals_at(row, step))
         return rows

@@ -21,9 +21,10 @@ from tlmilp.compiler.unroll import Target
 _MOST_TRACKED = 20_000
 
 
-def encode(tables: Tables, target: Target, graph: Graph, demands: list[int]) -> Encoded:
+def encode(tables: Tables, target: Target, graph: Graph) -> Encoded:
+    demands = graph.demands
     leaves = [node for node in demands if node < graph.first_gate]
-    encoded = Encoded(Frame(tables, target, np.array(leaves, dtype=int)), graph, demands)
+    encoded = Encoded(Frame(tables, target, np.array(leaves, dtype=int)), graph)
     certain = set(demands)
     choices = [node for node in demands if node >= graph.first_gate and certain.isdisjoint(graph.children[node])]
     _Encoder(encoded, choices, certain).run()

@@ -18,6 +18,12 @@ class Indicator(NamedTuple):
     subformula: str
 
 
+class Description(NamedTuple):
+    names: list[str]
+    row_names: list[str]
+    indicators: list[Indicator]
+
+
 @dataclass(frozen=True, eq=False)
 class Milp:
     """Optimise `cost @ x` with `row_lower <= matrix @ x <= row_upper`, `lower <= x <= upper` and `x[integer]` whole.
@@ -39,20 +45,24 @@ class Milp:
     _origin: np.ndarray = field(repr=False)
     _unit: np.ndarray = field(repr=False)
     _row_unit: np.ndarray = field(repr=False)
-    _describe: Callable[[], tuple[list[str], list[Indicator]]] = field(repr=False)
+    _describe: Callable[[], Description] = field(repr=False)
 
     @cached_property
-    def _description(self) -> tuple[list[str], list[Indicator]]:
+    def _description(self) -> Description:
         return self._describe()
 
     @property
     def names(self) -> list[str]:
         """A readable name for each column."""
-        return self._description[0]
+        return self._description.names
+
+    @property
+    def row_names(self) -> list[str]:
+        return self._description.row_names
 
     @property
     def indicators(self) -> list[Indicator]:
-        return self._description[1]
+        return self._description.indicators
 
     @property
     def binaries(self) -> int:
@@ -68,6 +78,7 @@ class Builder:
         self.maximize = False
         self._columns: list[np.ndarray] = []
         self._labels: list[Callable[[], Sequence[str]]] = []
+        self._row_kinds: list[tuple[str, int]] = []
         self._row_bounds: list[np.ndarray] = [np.zeros((3, 0))]
         self._entries: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
         self._costs: list[tuple[ArrayLike, ArrayLike]] = []
@@ -91,7 +102,8 @@ class Builder:
         self._labels.append(labels)
         return np.arange(first, self.width).reshape(shape)
 
-    def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, unit: ArrayLike = 1.0) -> np.ndarray:
+    def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, unit: ArrayLike = 1.0, kind: str = "logic") -> np.ndarray:
+        self._row_kinds.append((kind, count))
         block = np.empty((3, count))
         block[0], block[1], block[2] = lower, upper, unit
         self._row_bounds.append(block)
@@ -117,8 +129,10 @@ class Builder:
         for charged, weight in self._costs:
             cost[np.asarray(charged)] += weight
 
-        def describe() -> tuple[list[str], list[Indicator]]:
-            return [name for labels in self._labels for name in labels()], self.indicators()
+        def describe() -> Description:
+            kinds = (kind for kind, count in self._row_kinds for _ in range(count))
+            row_names = [f"{kind}_r{row}" for row, kind in enumerate(kinds)]
+            return Description([name for labels in self._labels for name in labels()], row_names, self.indicators())
 
         return Milp(
             cost, self.maximize, matrix, row_lower, row_upper, lower, upper, integer > 0, states, inputs,

@@ -37,7 +37,7 @@ def effort_terms(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         upper=np.inf,
         unit=units,
     )
-    rows = builder.rows(inputs.size, 0.0, 0.0, np.tile(units, len(inputs))).reshape(inputs.shape)
+    rows = builder.rows(inputs.size, 0.0, 0.0, np.tile(units, len(inputs)), "effort").reshape(inputs.shape)
     builder.put(rows, np.stack([inputs, *parts]), np.array([1.0, -1.0, 1.0])[:, None, None])
     return parts.ravel(), np.ones(parts.size)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tlmilp.compiler import equivalence, implication
-from tlmilp.compiler.big_m import unbounded_signal
+from tlmilp.compiler.big_m import are_moderate, unbounded_signal
 from tlmilp.compiler.ceilings import Ceilings, half_widths
 from tlmilp.compiler.encoded import Encoded
 from tlmilp.compiler.frame import margin_unit
@@ -37,12 +37,17 @@ def compile(problem: Problem, *, encoding: str = "implication") -> Milp:
     return encoded.frame.finish()
 
 
-def encode(tables: Tables, target: Target, graph: Graph, encoding: str, demands: list[int] | None = None) -> Encoded:
-    """The model of `demands`, by default everything the graph asks for."""
-    encoded = ENCODINGS[encoding](tables, target, graph, graph.demands if demands is None else demands)
+def encode(tables: Tables, target: Target, graph: Graph, encoding: str) -> Encoded:
+    encoded = ENCODINGS[encoding](tables, target, graph)
     if graph.root == FALSE:
         encoded.frame.forbid()
     return encoded
+
+
+def check_bounded(tables: Tables, ceilings: Ceilings, encoding: str) -> None:
+    """Refuse what `compile` would, even if a search might get by without the missing M."""
+    if not are_moderate(tables):
+        encode(tables, Target(), unroll(tables, ceilings, Target()), encoding)
 
 
 def robustness_ceiling(tables: Tables, ceilings: Ceilings) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlmilp.compiler.ceilings import Ceilings
+from tlmilp.compiler.ceilings import Ceilings, too_narrow
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import BOTTOM, TOP, Node, Op
@@ -21,7 +21,7 @@ class Target:
 
     The robustness must be at least `floor`; if `ceiling` is higher, it is a variable between the two. The plan must
     complete by `deadline`; with `timed`, the completion step is a variable. With `cut`, whatever the spec asks after
-    that step is taken for granted, which gives a relaxation.
+    that step is taken for granted, as are the `waived` nodes of the normal form. Both give a relaxation.
     """
 
     floor: float = 0.0
@@ -29,6 +29,7 @@ class Target:
     deadline: int | None = None
     timed: bool = False
     cut: int | None = None
+    waived: frozenset[int] = frozenset()
 
 
 def unroll(tables: Tables, ceilings: Ceilings, target: Target) -> Graph:
@@ -46,7 +47,7 @@ class _Unroller:
         self.deadline = self.last if target.deadline is None else min(target.deadline, self.last)
         self.counting = target.timed or self.deadline < self.last
         self.clock = [graph.clock_row * graph.steps + k if target.timed and k else TRUE for k in range(self.cut + 1)]
-        self.too_narrow = {index: np.flatnonzero(bound < target.floor).tolist() for index, bound in ceilings.items()}
+        self.too_narrow = too_narrow(tables, ceilings, target.floor)
 
         leaves = np.arange(tables.rows.limits.size).reshape(tables.rows.limits.shape)
         limits = tables.limits_at(target.floor)
@@ -56,6 +57,7 @@ class _Unroller:
             leaves[tables.most <= tables.limits_at(max(target.floor, target.ceiling)) + tables.rounding] = TRUE
         leaves[:, self.cut + 1 :] = TRUE
         self.leaves: list[list[int]] = leaves[:, : self.cut + 2].tolist()
+        self.waived = target.waived
         self.values: dict[tuple[int, bool], list[int]] = {}
 
     def run(self) -> int:
@@ -97,6 +99,8 @@ class _Unroller:
                 first, last = spans[index, counted]
                 if counted and (not self.form.temporal[index] or self.standing(node)):
                     need(index, False, first, last)
+                elif index in self.waived:
+                    continue
                 elif node.op in (Op.UNTIL, Op.RELEASE):
                     need(node.operands[0], counted, first, last + node.high)
                     need(node.operands[1], counted, first + node.low, last + node.high)
@@ -111,6 +115,8 @@ class _Unroller:
         if counted and (not self.form.temporal[index] or self.standing(node)):
             plain = self.values[index, False]
             return [plain[k] if self.clock[k] == TRUE else gate(True, (self.clock[k], plain[k])) for k in steps]
+        if index in self.waived:
+            return [TRUE] * len(steps)
         if node.op is Op.ATOM:
             return self.leaves[node.atom][steps.start : steps.stop]
         if node.op is Op.SWEPT_ATOM:

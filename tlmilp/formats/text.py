@@ -78,7 +78,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = Path(path)
     special = target.exists() and not target.is_file()  # a pipe or a device is written, never replaced
     target = target if special else target.resolve()
-    scratch = target if special else target.with_name(f".tlmilp-{uuid.uuid4().hex}{Path(path).suffix}")
+    scratch = target if special else target.with_name(f".tlmilp-{uuid.uuid4().hex}{Path(path).suffix.lower()}")
     try:
         yield scratch
         if not special:

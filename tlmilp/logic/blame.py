@@ -14,20 +14,25 @@ _MOST_CONJUNCTS = 20
 
 @dataclass(frozen=True)
 class Violation:
-    """`subformula` of the top-level `conjunct` fails at `steps`; `values` are its signals at `step`, one of them."""
+    """`subformula` of the top-level `conjunct` fails at `steps`; `values` are its signals at `step`, one of them.
+
+    If that is only the worst of several breaches of a G or R, `breaches` has the steps at which they all begin.
+    """
 
     conjunct: str
     subformula: str
     steps: tuple[int, ...]
     step: int
     values: dict[str, float]
+    breaches: tuple[int, ...] = ()
 
     def __str__(self) -> str:
+        lead = self.conjunct + (f" is broken at {steps_text(self.breaches)}" if self.breaches else "")
         if not self.steps:
-            return f"{self.conjunct}: the trace ends before {self.subformula} can hold, counting from step {self.step}"
+            return f"{lead}: the trace ends before {self.subformula} can hold, counting from step {self.step}"
         values = ", ".join(f"{name} = {value:.10g}" for name, value in self.values.items())
         detail = f" (at step {self.step}: {values})" if values else ""
-        return f"{self.conjunct}: {self.subformula} fails at {steps_text(self.steps)}{detail}"
+        return f"{lead}: {self.subformula} fails at {steps_text(self.steps)}{detail}"
 
 
 def steps_text(steps: tuple[int, ...] | np.ndarray) -> str:
@@ -43,32 +48,24 @@ def violations(monitor: Monitor, formula: f.Formula) -> tuple[Violation, ...]:
 
 def _trace_back(monitor: Monitor, conjunct: f.Formula) -> Violation:
     node, positive, steps, step = conjunct, True, np.array([0]), 0
-    while node.is_temporal or isinstance(node, f.Not | f.And | f.Swept):
-        if isinstance(node, f.And) and not positive and not node.is_temporal:
-            break
-        swept = isinstance(node, f.Swept)
-        child, child_positive, window, needs_all = _culprit(monitor, node, positive, step)
-        values = monitor.values(child, child_positive, swept)
+    breaches: np.ndarray | None = None
+    while len(steps) and (node.is_temporal or isinstance(node, f.Not) or (isinstance(node, f.And) and positive)):
+        node, positive, window, needs_all = _culprit(monitor, node, positive, step)
+        values = monitor.values(node, positive)
         candidates = steps if window is None else window
-        failing = candidates[values[1, candidates] == -math.inf]
-        if swept:
-            return _violation(monitor, conjunct, node, positive, steps, step, " between samples")
-        node, positive, steps = child, child_positive, failing
-        if len(failing) == 0:
-            break
-        if window is not None:
+        steps = candidates[values[1, candidates] == -math.inf]
+        if window is not None and len(steps):
             # Of an obligation show the worst breach; of a goal, the nearest miss.
-            step = int(failing[np.argmin(values[0, failing]) if needs_all else np.argmax(values[0, failing])])
-    return _violation(monitor, conjunct, node, positive, steps, step)
-
-
-def _violation(
-    monitor: Monitor, conjunct: f.Formula, node: f.Formula, positive: bool, steps: np.ndarray, step: int, note: str = ""
-) -> Violation:
-    names = [name for leaf in f.walk(node) for name in getattr(leaf, "variables", ())]
-    values = {name: float(monitor.signals[name][step]) for name in names}
-    text = f.own_words(node) if positive else str(f.Not(node))
-    return Violation(f.own_words(conjunct), text + note, tuple(steps.tolist()), step, values)
+            step = int(steps[np.argmin(values[0, steps]) if needs_all else np.argmax(values[0, steps])])
+            breaches = steps if breaches is None and needs_all else breaches
+    return Violation(
+        f.own_words(conjunct),
+        (f.own_words(node) if positive else str(f.Not(node))) + " between samples" * isinstance(node, f.Swept),
+        tuple(steps.tolist()),
+        step,
+        {name: float(monitor.signals[name][step]) for name in f.signals_in(node)},
+        () if breaches is None or np.array_equal(breaches, steps) else tuple(breaches.tolist()),
+    )
 
 
 def _culprit(
@@ -81,8 +78,6 @@ def _culprit(
     match node:
         case f.Not(operand):
             return operand, not positive, None, True
-        case f.Swept(operand):
-            return operand, positive, None, True
         case f.Next(operand) | f.WeakNext(operand):
             return operand, positive, covered[1:2], True
         case f.Eventually(operand) | f.Always(operand):

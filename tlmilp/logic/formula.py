@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import ClassVar
@@ -285,7 +285,9 @@ def walk(formula: Formula) -> Iterator[Formula]:
             stack.extend(reversed(node.children))
 
 
-def walk_signed(formula: Formula) -> Iterator[tuple[Formula, bool]]:
+def walk_signed(
+    formula: Formula, stop_at: Callable[[Formula], bool] = lambda node: False
+) -> Iterator[tuple[Formula, bool]]:
     """Each node once for each polarity it occurs in: True where it should hold, False where it should fail."""
     seen: set[tuple[int, bool]] = set()
     stack = [(formula, True)]
@@ -295,6 +297,8 @@ def walk_signed(formula: Formula) -> Iterator[tuple[Formula, bool]]:
             continue
         seen.add((id(node), positive))
         yield node, positive
+        if stop_at(node):
+            continue
         if isinstance(node, Not):
             below = [(node.operand, not positive)]
         elif isinstance(node, Implies):
@@ -313,3 +317,8 @@ def conjuncts(formula: Formula) -> tuple[Formula, ...]:
 def own_words(formula: Formula) -> str:
     """The formula as its author wrote it."""
     return formula.span.words() if formula.span else str(formula)
+
+
+def signals_in(formula: Formula) -> list[str]:
+    """The signal read by each term, repeats included."""
+    return [name for node in walk(formula) if isinstance(node, Comparison | Region) for name in node.variables]

@@ -89,6 +89,8 @@ class Monitor:
             case f.Comparison():
                 return reduce(both, [self._ordered(*link, positive, swept) for link in _links(formula)])
             case f.Junction(operands):
+                if not operands:
+                    return self._boolean(formula.neutral == positive)
                 return reduce(both if formula.neutral else either, [values(o, positive, swept) for o in operands])
             case f.Named(operand):
                 return values(operand, positive, swept)

@@ -71,6 +71,7 @@ class Problem:
         self._goal = choice("objective", objective, OBJECTIVES) if isinstance(objective, str) else "cost"
         self._cost = self._read_cost(objective) if self._goal == "cost" else None
         self._bind(to_formulas(self.propositions, horizon + 1, self.constants))
+        self._check_size()
         self._dynamics = system._dynamics(horizon)
         if feedback is not None:
             with located("feedback"):
@@ -107,6 +108,8 @@ class Problem:
         if self.between_samples:
             parts = tuple(with_swept_invariants(part, self.horizon) for part in parts)
         self._formula = f.And(parts)
+
+    def _check_size(self) -> None:
         size = _unrolled_size(self._formula, self.horizon) + self.horizon * len(self._signals)
         if size > MAX_UNROLLED:
             raise InputError(

@@ -63,7 +63,11 @@ class Displayed:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(Displayed):
-    """The answer to a problem. Without a plan, `states` and `inputs` are empty and the figures are None."""
+    """The answer to a problem. Without a plan, `states` and `inputs` are empty and the figures are None.
+
+    `tube` gives each signal's least and greatest value over all disturbances, a pair of arrays like those of `trace`.
+    `visits` gives the steps at which each proposition that the spec asks for is sure to hold.
+    """
 
     problem: Problem
     status: Status
@@ -74,6 +78,7 @@ class Result(Displayed):
     states: dict[str, np.ndarray] = field(default_factory=dict)
     inputs: dict[str, np.ndarray] = field(default_factory=dict)
     gain: np.ndarray | None = None
+    tube: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     visits: dict[str, tuple[int, ...]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     conflict: tuple[str, ...] | None = None
@@ -96,6 +101,11 @@ class Result(Displayed):
     def trace(self) -> dict[str, np.ndarray]:
         """States and inputs as columns of equal length, ready for `check`. The last input is repeated."""
         return self.states | {name: np.append(values, values[-1]) for name, values in self.inputs.items()}
+
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """Fresh copies of the states and the inputs, a row a step."""
+        inputs = np.array(list(self.inputs.values())).reshape(len(self.inputs), self.problem.horizon)
+        return np.array(list(self.states.values())).T, inputs.T.copy()
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `tlmilp solve --json` prints."""

@@ -45,7 +45,7 @@ def hard_limits(problem: Problem) -> list[tuple[Region, slice]]:
 class Verifier:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._worst_case = WorstCase(problem)
+        self.worst_case = WorstCase(problem)
         self._limits = hard_limits(problem)
 
     def monitor(
@@ -55,7 +55,7 @@ class Verifier:
         problem = self._problem
 
         def worst_rise(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
-            return self._worst_case(names, weights, held) - relaxation
+            return self.worst_case(names, weights, held) - relaxation
 
         exact = problem._dynamics.disturbance.is_point and not relaxation
         return Monitor(
@@ -81,6 +81,7 @@ class Verifier:
             _, robustness, completion_step = monitor.judge(problem._formula)
         if completion_step is None:
             return None
+        robustness = max(robustness, 0.0)  # the verdict is in, so anything below zero is rounding
         objective = {"feasible": 0, "time": completion_step, "robustness": robustness}.get(problem._goal)
         if objective is None:
             costs = np.abs(inputs) if problem._cost is None else problem._cost * samples(states, inputs)

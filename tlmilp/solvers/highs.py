@@ -5,6 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from tlmilp.compiler.milp import Milp
 from tlmilp.solvers.interface import RELATIVE_GAP, Outcome, Scaled, Settings, Stop
 
 _Status = highspy.HighsModelStatus
@@ -16,21 +17,36 @@ _STOPS = {
     _Status.kInterrupt: Stop.LIMIT,
     _Status.kSolutionLimit: Stop.LIMIT,
 }
-# On these models restarts, sub-MIP heuristics and strong branching cost more than they find.
+# On these models restarts, heuristics and long rounds of cuts cost more than they find. An option that an older
+# HiGHS lacks is ignored.
 MIP_OPTIONS: dict[str, Any] = {
     "mip_rel_gap": RELATIVE_GAP,
     "mip_allow_restart": False,
-    "mip_heuristic_run_rins": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rens": False,
-    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_lp_age_limit": 0,
+    "mip_pool_age_limit": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_root_presolve_only": True,
 }
+X = dict(mip={'presolve':'off'},lp={'presolve':'off'})
 _INTERRUPTIBLE_LP_ROWS = 20_000
 
 
 def run(model: Scaled, settings: Settings) -> Outcome:
     is_mip = bool(model.integer.any())
     options = {"output_flag": False, "threads": settings.threads, "time_limit": float(settings.seconds)}
-    options |= MIP_OPTIONS if is_mip else {}
+    if is_mip:
+        # Strong branching pays only when there is an objective to bound.
+        options |= MIP_OPTIONS | {"mip_pscost_minreliable": 4 if model.cost.any() else 0} | X.get("mip", {})
+    else:
+        options |= X.get("lp", {})
     if settings.nodes is not None:
         options["mip_max_nodes"] = settings.nodes
     if settings.precise:
@@ -72,3 +88,22 @@ def _solve(model: Scaled, settings: Settings, options: dict[str, Any], cost: np.
         highs.cbSimplexInterrupt.subscribe(check_in)
     highs.run()
     return highs
+
+
+def write(milp: Milp, path: str, column_names: list[str], row_names: list[str]) -> bool:
+    """Write the model as it is, in the format that the path's suffix names."""
+    highs, matrix = highspy.Highs(), milp.matrix
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("large_matrix_value", np.inf)
+    sense = highspy.ObjSense.kMaximize if milp.maximize else highspy.ObjSense.kMinimize
+    passed = highs.passModel(
+        len(milp.cost), len(milp.row_lower), matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(sense), 0.0,
+        milp.cost, milp.lower, milp.upper, milp.row_lower, milp.row_upper,
+        matrix.indptr, matrix.indices, matrix.data, milp.integer.astype(np.int32),
+    )  # fmt: skip
+    for column, name in enumerate(column_names):
+        highs.passColName(column, name)
+    for row, name in enumerate(row_names):
+        highs.passRowName(row, name)
+    return highspy.HighsStatus.kError not in (passed, highs.writeModel(path))

@@ -1,0 +1,37 @@
+"""`tlmilp check`."""
+
+from typing import Any
+
+from tlmilp.cli.output import show
+from tlmilp.cli.shared import check_outputs, draw
+from tlmilp.errors import InputError, located
+from tlmilp.formats.traces import read_trace
+from tlmilp.logic.formula import signals_in
+from tlmilp.logic.parser import parse
+from tlmilp.model.scenario import SOLE_AGENT, Scenario, qualified
+from tlmilp.planning.check import check
+
+
+def check_file(
+    trace: str, spec: str | None, problem: str | None, plot: str | None, axes: str | None, as_json: bool, **reading: Any
+) -> int:
+    check_outputs([trace, problem], plot=plot)
+    subject: Any
+    if problem is not None:
+        from tlmilp.formats.loading import load
+
+        subject = load(problem, spec=spec)
+        problems = subject.problems if isinstance(subject, Scenario) else {SOLE_AGENT: subject}
+        wanted = [qualified(a, name) for a, p in problems.items() for name in signals_in(p._formula) if name in p._signals]
+        inputs = [qualified(agent, name) for agent, p in problems.items() for name in p.system.inputs]
+    elif spec is not None:
+        with located("spec"):
+            subject = parse(spec)
+        wanted, inputs = signals_in(subject), []
+    else:
+        raise InputError("there is nothing to check the trace against. Give --spec TEXT or --problem FILE.")
+    with located(trace):
+        verdict = check(subject, read_trace(trace, dict.fromkeys(wanted), short=inputs, **reading))
+    show(verdict, as_json)
+    draw(verdict, plot, axes)
+    return 0 if verdict.satisfied else 1

@@ -1,0 +1,110 @@
+"""Results on standard output; progress and warnings on standard error. Users' text is never read as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from tlmilp.errors import InputError
+
+EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 1, "error": 2, "unknown": 3}
+_STYLES = {"optimal": "green", "satisfied": "green", "feasible": "yellow", "unknown": "yellow"}
+_STYLES |= {"infeasible": "red", "violated": "red"}
+
+
+def printable(text: str) -> str:
+    """Control characters in a name must not reach the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, allow_nan=False))
+
+
+def show(answer: Any, as_json: bool) -> None:
+    """Print what solve, check or simulate returned."""
+    for warning in getattr(answer, "warnings", ()):
+        tell(f"warning: {warning}")
+    if as_json:
+        print_json(answer.to_dict())
+        return
+    for table in answer.report.tables if hasattr(answer, "report") else ():
+        _print_table(table.title, table.columns, table.rows)
+    _print_pairs([row for row in answer.summary() if row[0] != "warning"])
+
+
+def _print_pairs(rows: Sequence[tuple[str, str]]) -> None:
+    width = max((len(label) for label, _ in rows), default=0)
+    for label, text in rows:
+        click.echo(f"{click.style(printable(label).ljust(width), bold=True)}  {click.style(printable(text), _STYLES.get(text))}")
+
+
+def _print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for column in columns:
+        table.add_column(Text(printable(column)), justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text("-" if cell is None else printable(str(cell))) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def show_domains(as_json: bool) -> None:
+    from tlmilp.formats.domains import find_domain, installed
+
+    found = {}
+    for name in installed():
+        try:
+            found[name] = {"description": find_domain(name).description}
+        except InputError as error:
+            found[name] = {"error": str(error)}
+    if as_json:
+        print_json(found)
+    else:
+        _print_pairs([(name, next(iter(entry.values()))) for name, entry in found.items()])
+
+
+@contextmanager
+def _live(*columns: Any) -> Iterator[Any]:
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(*columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as live:
+        yield live
+
+
+@contextmanager
+def search_status() -> Iterator[Callable[[Any], None] | None]:
+    """A line with the elapsed time, the best plan and the bound, if a terminal is there to see it."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.progress import SpinnerColumn
+
+    with _live(SpinnerColumn(), "solving  best {task.fields[best]}  bound {task.fields[bound]}  elapsed") as live:
+        task = live.add_task("", total=None, best="-", bound="-")
+        yield lambda news: live.update(task, **{k: "-" if v is None else f"{v:.6g}" for k, v in vars(news).items()})
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn
+
+    with _live(label, BarColumn(), MofNCompleteColumn()) as live:
+        task = live.add_task("", total=None)
+        yield lambda done, total: live.update(task, completed=done, total=total)

@@ -1,0 +1,59 @@
+"""`tlmilp solve` and `tlmilp simulate`."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+from tlmilp.cli.output import EXIT_CODES, progress_bar, search_status, show, tell
+from tlmilp.cli.shared import check_outputs, draw, take_overrides, workers
+from tlmilp.errors import located
+from tlmilp.formats.loading import load
+from tlmilp.formats.traces import write_trace
+from tlmilp.planning.options import Options
+from tlmilp.planning.simulate import check_request, simulate
+from tlmilp.planning.solve import Interrupted, solve
+
+
+def _solve(file: str, arguments: dict[str, Any], executor: Executor | None) -> Any:
+    problem = load(file, **take_overrides(arguments))
+    Options(**arguments)  # a bad option is not the file's fault
+    with search_status() as progress, located(file):
+        return solve(problem, progress=progress, executor=executor, **arguments)
+
+
+def solve_file(
+    file: str, out: str | None, plot: str | None, axes: str | None, as_json: bool, jobs: int | None,
+    scheduler: str | None, **arguments: Any,
+) -> int:  # fmt: skip
+    check_outputs([file], out, plot)
+    try:
+        with workers(jobs, scheduler) as executor:
+            result = _solve(file, arguments, executor)
+    except Interrupted as stop:
+        result = stop.result
+    show(result, as_json)
+    if out and result.trace:
+        write_trace(out, result.trace)
+    elif out:
+        tell(f"warning: there is no plan, so {out} was not written.")
+    if plot and plot.lower().endswith(".gif") and not result.has_plan:
+        tell(f"warning: there is no plan, so {plot} was not written.")
+    else:
+        draw(result, plot, axes)
+    return EXIT_CODES[result.status]
+
+
+def simulate_file(
+    file: str, runs: int | None, seed: int, closed_loop: bool, plot: str | None, axes: str | None, as_json: bool,
+    jobs: int | None, scheduler: str | None, **arguments: Any,
+) -> int:  # fmt: skip
+    check_outputs([file], plot=plot)
+    check_request(runs, seed)
+    with workers(jobs, scheduler) as executor:
+        result = _solve(file, arguments, executor)
+        with progress_bar("simulating") as progress:
+            simulation = simulate(
+                result, runs=runs, seed=seed, closed_loop=closed_loop, executor=executor, progress=progress, **arguments
+            )
+    show(simulation, as_json)
+    draw(simulation, plot, axes)
+    return 1 if simulation.violations else EXIT_CODES[result.status]

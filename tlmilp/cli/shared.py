@@ -1,0 +1,59 @@
+"""Options that several commands treat alike."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tlmilp.errors import InputError
+from tlmilp.formats.canvas import check_picture_path, save_picture
+from tlmilp.formats.text import check_writable
+
+
+def take_overrides(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {name: arguments.pop(name) for name in ("spec", "objective", "horizon")}
+
+
+@contextmanager
+def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
+    if jobs and scheduler:
+        raise InputError("--jobs and --scheduler both say where to run. Give one of them.")
+    from tlmilp.planning.parallel import LocalProcesses, dask_client
+
+    if scheduler:
+        with dask_client(scheduler) as client:
+            yield client.get_executor(pure=False)
+    elif jobs:
+        with LocalProcesses(jobs) as pool:
+            yield pool
+    else:
+        yield None
+
+
+def check_outputs(sources: list[str | None], out: str | None = None, plot: str | None = None) -> None:
+    """Fail before any work is done, and never write over an input."""
+    if plot:
+        check_picture_path(plot)
+    if out:
+        check_writable(out)
+    taken = [Path(source).resolve() for source in sources if source]
+    for path in filter(None, (out, plot)):
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path} is already in use by this command, and would be overwritten. Choose another name.")
+        taken.append(Path(path).resolve())
+
+
+def draw(answer: Any, path: str | None, axes: str | None) -> None:
+    if path is None:
+        return
+    if path.lower().endswith(".gif"):
+        result = getattr(answer, "result", answer)
+        picture = result.scenario.animate(result.plans) if hasattr(result, "scenario") else None
+        if picture is None:
+            raise InputError(f"cannot write {path}: only a domain's plan can be animated. Use .png, .svg or .pdf.")
+    else:
+        from tlmilp.formats.plotting import plot
+
+        picture = plot(answer, axes.replace(",", " ").split() if axes else None)
+    save_picture(path, picture)

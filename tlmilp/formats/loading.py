@@ -1,0 +1,72 @@
+"""From a TOML file to a problem or a scenario."""
+
+import re
+import tomllib
+from typing import Any
+
+from tlmilp.errors import InputError, located
+from tlmilp.formats.domains import Domain, broken_plugin, find_domain
+from tlmilp.formats.problem_file import read_problem, read_settings
+from tlmilp.formats.schema import SHARED_KEYS
+from tlmilp.formats.text import PathLike, read_text
+from tlmilp.limits import MAX_HORIZON
+from tlmilp.model.arrays import whole_number
+from tlmilp.model.problem import Problem
+from tlmilp.model.scenario import Scenario
+
+
+def load(
+    path: PathLike, *, spec: str | None = None, objective: str | None = None, horizon: int | None = None
+) -> Problem | Scenario:
+    """Read a problem file. One with a `domain` gives that plugin's scenario. The keywords override the file."""
+    with located(str(path)):
+        return load_text(read_text(path), {"spec": spec, "objective": objective, "horizon": horizon})
+
+
+def load_text(text: str, overrides: dict[str, Any], domain: Domain | None = None) -> Problem | Scenario:
+    table = _parse_toml(text)
+    shared = {key: table.pop(key) for key in SHARED_KEYS if key in table}
+    name = shared.pop("domain", None)
+    settings = read_settings(shared) | {key: value for key, value in overrides.items() if value is not None}
+    if "horizon" in settings:
+        whole_number(settings["horizon"], "the horizon", 1, MAX_HORIZON)
+    if name is None:
+        return read_problem(table, settings)
+    domain = domain or find_domain(name)
+    try:
+        built = domain.build(table, settings.get("horizon"))
+        scenario = built if isinstance(built, Scenario) else Scenario(built)
+    except InputError:
+        raise
+    except Exception as error:
+        raise broken_plugin(name, error) from error
+    for agent, problem in scenario.problems.items():
+        changes = {key: value for key, value in settings.items() if key != "horizon" or value != problem.horizon}
+        scenario.problems[agent] = problem.replace(**changes) if changes else problem
+    return scenario
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    for _ in range(1000):
+        try:
+            return tomllib.loads(text)
+        except RecursionError:
+            raise InputError("its brackets nest too deeply to be a problem file.") from None
+        except ValueError as error:
+            failure = str(error)
+        place = re.search(r"line (\d+), column (\d+)", failure)
+        lines = text.split("\n")
+        row, column = (int(number) - 1 for number in place.groups()) if place else (len(lines) - 1, 0)
+        # Mend only the character that TOML stumbles on, so that text in quotes stays as it is.
+        plain = {"−": "-", "–": "-", "\xa0": " "}.get(lines[row][column : column + 1])
+        if plain is None:
+            break
+        lines[row] = lines[row][:column] + plain + lines[row][column + 1 :]
+        text = "\n".join(lines)
+    remedy = "Check the quotes, commas and brackets there."
+    if re.search("[“”‘’]", lines[row]):
+        remedy = 'Use straight quotes (").'
+    elif re.search("overwrite|twice|[Dd]uplicate", failure):
+        remedy = "That is a duplicate name; remove or rename one."
+    shown = f"\n    {lines[row].strip()[:120]}" if lines[row].strip() else ""
+    raise InputError(f"not valid TOML: {failure}. {remedy}{shown}")

@@ -1,0 +1,120 @@
+"""Judging a recorded trace."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tlmilp.errors import InputError, located, suggest
+from tlmilp.logic import formula as f
+from tlmilp.logic.binding import Binder
+from tlmilp.logic.blame import violations
+from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.names import STEP
+from tlmilp.model.problem import Problem
+from tlmilp.model.propositions import Proposition, to_formula, to_formulas
+from tlmilp.model.result import Verdict
+from tlmilp.model.scenario import SOLE_AGENT, Scenario, qualified
+
+
+def check(
+    spec: str | f.Formula | Problem | Scenario,
+    trace: Any,
+    propositions: Mapping[str, Proposition] | None = None,
+    constants: Mapping[str, float] | None = None,
+) -> Verdict:
+    """Judge a trace: a mapping from names to samples, or a pandas frame. Columns that the spec does not read are ignored.
+
+    A problem or a scenario supplies its own spec and propositions, and its inputs may be one sample short.
+    """
+    if not hasattr(trace, "keys"):
+        raise InputError("the trace must map names to samples, like a dict or a pandas frame.")
+    columns = Columns(trace, {str(key).strip(): key for key in list(trace.keys())})
+    if isinstance(spec, Scenario | Problem):
+        if propositions or constants:
+            raise InputError("a problem has its own propositions and constants. Change them with problem.replace.")
+        problems = spec.problems if isinstance(spec, Scenario) else {SOLE_AGENT: spec}
+        return _combined({agent: _check_problem(problem, columns, agent) for agent, problem in problems.items()})
+    if not columns.keys:
+        raise InputError("the trace has no columns. Give it at least one.")
+    steps = max(np.size(trace[key]) if np.isscalar(trace[key]) else len(trace[key]) for key in columns.keys.values())
+    definitions = to_formulas(propositions or {}, max(steps, 1), constants or {})
+    with located("spec"):
+        formula = Binder(columns.keys, definitions).bind(to_formula(spec, max(steps, 1), constants or {}))
+    signals = {name: columns.read(name) for name in dict.fromkeys(f.signals_in(formula)) if name in columns.keys}
+    return _judge(formula, signals, _common_length(signals, steps), ())
+
+
+@dataclass(frozen=True)
+class Columns:
+    trace: Any
+    keys: dict[str, Any]
+
+    def read(self, name: str, last_may_be_missing: bool = False) -> np.ndarray:
+        if name not in self.keys:
+            raise InputError(f"the trace has no column '{name}'. {suggest(name, self.keys)}")
+        given = self.trace[self.keys[name]]
+        cells = np.asarray(given.to_numpy() if hasattr(given, "to_numpy") else given)
+        if cells.ndim != 1:
+            raise InputError(f"column '{name}' has shape {cells.shape}. Give one column of that name, a number a step.")
+        values = cells.astype(float) if cells.dtype.kind in "biuf" else np.array([_number(cell) for cell in cells])
+        if last_may_be_missing and len(values) > 1 and math.isnan(values[-1]):
+            values = values[:-1]
+        if not np.isfinite(values).all():
+            row = int(np.argmin(np.isfinite(values)))
+            raise InputError(f"row {row}, column '{name}': '{cells[row]}' is not a finite number. Mend or remove that row.")
+        return values
+
+
+def _number(cell: Any) -> float:
+    try:
+        return math.nan if isinstance(cell, np.datetime64 | np.timedelta64 | complex) else float(cell)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _common_length(signals: Mapping[str, np.ndarray], otherwise: int) -> int:
+    by_length = {len(values): name for name, values in signals.items()}
+    if len(by_length) > 1:
+        sizes = " and ".join(f"'{name}' has {length}" for length, name in list(by_length.items())[:2])
+        raise InputError(f"the columns differ in length: {sizes} samples. Give each one a sample a step.")
+    length = next(iter(by_length), otherwise)
+    if length == 0:
+        raise InputError("the trace has no samples. Give it at least one row.")
+    return length
+
+
+def _check_problem(problem: Problem, columns: Columns, agent: str) -> Verdict:
+    inputs = problem.system.inputs
+    used = [name for name in dict.fromkeys(f.signals_in(problem._formula)) if name != STEP or name in problem._signals]
+    signals = {name: columns.read(qualified(agent, name), name in inputs) for name in used}
+    present = [key for name in problem._signals if (key := columns.keys.get(qualified(agent, name))) is not None]
+    lengths = [len(values) for name, values in signals.items() if name not in inputs]
+    steps = max(lengths or [len(columns.trace[key]) for key in present or columns.keys.values()], default=0)
+    for name in inputs:
+        if name in signals and 0 < len(signals[name]) == steps - 1:
+            signals[name] = np.append(signals[name], signals[name][-1])
+    length = _common_length(signals, steps)
+    if length != problem.horizon + 1:
+        problem = problem._with(horizon=length - 1)
+        problem._bind(to_formulas(problem.propositions, length, problem.constants))
+    return _judge(problem._formula, signals, length, inputs)
+
+
+def _judge(formula: f.Formula, signals: dict[str, np.ndarray], length: int, inputs: Collection[str]) -> Verdict:
+    monitor = Monitor(signals, length, inputs=inputs)
+    satisfied, robustness, completion_step = monitor.judge(formula)
+    found = () if satisfied else violations(monitor, formula)
+    return Verdict(satisfied, robustness, completion_step, found, signals, formula, length)
+
+
+def _combined(verdicts: dict[str, Verdict]) -> Verdict:
+    """The least robust agent's verdict, speaking for all."""
+    worst = min(verdicts.values(), key=lambda verdict: (verdict.satisfied, verdict.robustness))
+    if SOLE_AGENT in verdicts:
+        return worst
+    found = [replace(v, conjunct=f"{agent}: {v.conjunct}") for agent, one in verdicts.items() for v in one.violations]
+    latest = max(verdict.completion_step or 0 for verdict in verdicts.values()) if worst.satisfied else None
+    return replace(worst, completion_step=latest, violations=tuple(found))
