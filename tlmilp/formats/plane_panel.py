@@ -35,8 +35,7 @@ def draw_plane(panel: Axes, scene: Scene, axes: tuple[str, str]) -> None:
     if scene.completion_step:
         done = scene.completion_step
         panel.plot(x[done], y[done], "*", color="gold", markeredgecolor="black", markersize=13, label=f"step {done}: done")
-    if scene.failing_steps:
-        steps = list(scene.failing_steps)
+    if steps := scene.failing_steps(*axes):
         panel.plot(x[steps], y[steps], "x", color="black", markersize=6, label="fails")
     panel.set(xlim=view[::2], ylim=view[1::2], xlabel=axes[0], ylabel=axes[1])
     if 1 / 3 < (view[2] - view[0]) / (view[3] - view[1]) < 3:

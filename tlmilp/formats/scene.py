@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tlmilp.formats.regions import Subject, subjects
+from tlmilp.logic.blame import Violation
 from tlmilp.logic.formula import Formula
 from tlmilp.model.result import Result, Verdict
 
@@ -24,7 +25,12 @@ class Scene:
     tube: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     runs: Mapping[str, np.ndarray] = field(default_factory=dict)
     completion_step: int | None = None
-    failing_steps: tuple[int, ...] = ()
+    violations: tuple[Violation, ...] = ()
+
+    def failing_steps(self, *signals: str) -> list[int]:
+        """Where violations that involve any of these signals lie."""
+        involved = [violation for violation in self.violations if set(signals) & set(violation.values)]
+        return sorted({step for violation in involved for step in violation.breaches or violation.steps})
 
 
 def shortened(text: str, most: int) -> str:
@@ -58,5 +64,5 @@ def scene_of_verdict(verdict: Verdict) -> Scene:
         verdict.trace,
         verdict._length,
         completion_step=verdict.completion_step,
-        failing_steps=tuple(sorted({step for violation in verdict.violations for step in violation.breaches or violation.steps})),
+        violations=verdict.violations,
     )

@@ -28,6 +28,8 @@ def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
     for level, role in _thresholds(scene, name):
         if low - reach < level < high + reach:
             panel.axhline(level, color=COLOURS[role], linestyle=":", linewidth=1.1)
+    for first, length in _stretches(np.isin(steps, scene.failing_steps(name)))[:500]:
+        panel.axvspan(first, first + length, color=COLOURS["obstacle"], alpha=0.15, linewidth=0)
     panel.set_ylabel(shortened(name, 16), fontsize=9)
     _mark_steps(panel, scene)
 
@@ -64,8 +66,6 @@ def _stretches(holds: np.ndarray) -> list[tuple[float, float]]:
 def _mark_steps(panel: Axes, scene: Scene) -> None:
     if scene.completion_step:
         panel.axvline(scene.completion_step, color="0.2", linewidth=0.7)
-    failing = np.isin(np.arange(scene.length), scene.failing_steps)
-    panel.broken_barh(_stretches(failing), (0, 1), transform=panel.get_xaxis_transform(), color=COLOURS["obstacle"], alpha=0.15)
     panel.set_xlim(-0.5, scene.length - 0.5)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
     panel.tick_params(labelsize=8)

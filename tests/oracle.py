@@ -1,0 +1,195 @@
+"""The meaning of formulas and of robustness, written out by definition. Slow, and independent of the package's code."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tlmilp.compiler.milp import Milp
+from tlmilp.logic import formula as f
+from tlmilp.planning.options import Options
+
+TIE = 1e-7
+
+
+def core(node, positive=True):
+    """Nested tuples in positive normal form, over atom, and, or, next, until and release."""
+    both, either = ("and", "or") if positive else ("or", "and")
+    match node:
+        case f.Truth(value):
+            return ("and" if value == positive else "or", [])
+        case f.Comparison(sides, operators):
+            return (both, [_link(*link, positive) for link in zip(sides, operators, sides[1:], strict=False)])
+        case f.Not(operand):
+            return core(operand, not positive)
+        case f.And(operands) | f.Or(operands):
+            return (both if isinstance(node, f.And) else either, [core(operand, positive) for operand in operands])
+        case f.Implies(left, right):
+            return core(~left | right, positive)
+        case f.Iff(left, right):
+            return core((left & right) | (~left & ~right) if positive else (left & ~right) | (~left & right))
+        case f.Next(operand) | f.WeakNext(operand):
+            return ("next", core(operand, positive), isinstance(node, f.WeakNext) == positive)
+        case f.Eventually(operand, window):
+            return core(f.Until(f.Truth(True), operand, window), positive)
+        case f.Always(operand, window):
+            return core(f.Release(f.Truth(False), operand, window), positive)
+        case f.WeakUntil(left, right):
+            return core(f.Release(right, left | right), positive)
+    kind = "until" if isinstance(node, f.Until) == positive else "release"
+    return (kind, core(node.left, positive), core(node.right, positive), node.window.low, node.window.high)
+
+
+def _link(left, operator, right, positive):
+    if operator == "==":
+        return ("and" if positive else "or", [_link(left, "<=", right, positive), _link(left, ">=", right, positive)])
+    if not positive:
+        operator = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}[operator]
+    small, large = (left, right) if "<" in operator else (right, left)
+
+    def atom(s, t):
+        terms = [(name, -s * weight) for name, weight in small.terms] + [(name, t * weight) for name, weight in large.terms]
+        return ("atom", terms, t * large.constant - s * small.constant, "=" not in operator)
+
+    return ("or", [("and", [atom(s, t) for s in (1, -1)[: 1 + small.absolute]]) for t in (1, -1)[: 1 + large.absolute]])
+
+
+class Oracle:
+    """`value(terms, k, held)` gives the least value that a weighted sum of signals takes at step k."""
+
+    def __init__(self, value, last):
+        self.value, self.last = value, last
+
+    @classmethod
+    def of_trace(cls, trace):
+        return cls(lambda terms, k, held: sum(w * trace[name][k] for name, w in terms), len(next(iter(trace.values()))) - 1)
+
+    def margin(self, atom, k, swept):
+        ends = [(k, False), (k + 1, True)] if swept else [(k, False)]
+        return min(atom[2] + self.value(atom[1], *end) for end in ends)
+
+    def holds(self, node, k=0, by=math.inf, swept=False):
+        if k > by:
+            return False
+        match node:
+            case ("atom", _, _, strict):
+                return self.margin(node, k, swept) > (TIE if strict else -TIE)
+            case ("and" | "or" as kind, parts):
+                return (all if kind == "and" else any)(self.holds(part, k, by, swept) for part in parts)
+            case ("swept", operand):
+                return self.holds(operand, k, by, k < self.last)
+            case ("next", operand, weak):
+                return weak if k == self.last else self.holds(operand, k + 1, by)
+        kind, left, right, low, high = node
+        window = range(k + low, int(min(k + high, self.last)) + 1)
+        if kind == "until":
+            return any(self.holds(right, j, by) and all(self.holds(left, i, by) for i in range(k, j)) for j in window)
+        by = math.inf if high >= self.last else by
+        return all(self.holds(right, j, by) or any(self.holds(left, i, by) for i in range(k, j)) for j in window)
+
+    def robustness(self, node, k=0, swept=False):
+        match node:
+            case ("atom", *_):
+                return self.margin(node, k, swept)
+            case ("and", parts):
+                return min((self.robustness(part, k, swept) for part in parts), default=math.inf)
+            case ("or", parts):
+                return max((self.robustness(part, k, swept) for part in parts), default=-math.inf)
+            case ("swept", operand):
+                return self.robustness(operand, k, k < self.last)
+            case ("next", operand, weak):
+                return self.robustness(operand, k + 1) if k < self.last else math.inf if weak else -math.inf
+        kind, left, right, low, high = node
+        inner, outer, empty = (min, max, -math.inf) if kind == "until" else (max, min, math.inf)
+        window = range(k + low, int(min(k + high, self.last)) + 1)
+        parts = (inner([self.robustness(right, j), *(self.robustness(left, i) for i in range(k, j))]) for j in window)
+        return outer(parts, default=empty)
+
+    def completion(self, node):
+        return next((by for by in range(self.last + 1) if self.holds(node, by=by)), None)
+
+
+def spec_of(problem):
+    """The spec in core form, with what `between_samples` adds."""
+    extra, stack = [], [(problem.spec, True)] if problem.between_samples else []
+    while stack:
+        node, positive = stack.pop()
+        if isinstance(node, f.Not):
+            stack.append((node.operand, not positive))
+        elif isinstance(node, f.And if positive else f.Or):
+            stack += [(operand, positive) for operand in node.operands]
+        elif isinstance(node, f.Always if positive else f.Eventually) and not node.operand.is_temporal:
+            low, high = node.window.low, node.window.high
+            last_start = high if high >= problem.horizon else high - 1
+            extra.append(("release", ("or", []), ("swept", core(node.operand, positive)), low, last_start))
+    return ("and", [core(problem.spec), *extra])
+
+
+def vertices(disturbance):
+    size = len(disturbance.names)
+    normals = np.vstack([np.eye(size), -np.eye(size), disturbance.normals])
+    offsets = np.concatenate([disturbance.high, -disturbance.low, disturbance.offsets])
+    picks = [list(rows) for rows in itertools.combinations(range(len(offsets)), size)]
+    points = [np.linalg.solve(normals[rows], offsets[rows]) for rows in picks if abs(np.linalg.det(normals[rows])) > 1e-9]
+    return [point for point in points if (normals @ point <= offsets + 1e-9).all()]
+
+
+def run(problem, inputs, disturbances, planned=None):
+    """States and applied inputs, with feedback towards `planned` states if given."""
+    dynamics, states, applied = problem._dynamics, [problem.system.start], []
+    for k, (control, disturbance) in enumerate(zip(inputs, disturbances, strict=True)):
+        A, B, E, offset, gain = (m[k % len(m)] for m in (dynamics.A, dynamics.B, dynamics.E, dynamics.offset, dynamics.gain))
+        applied.append(control if planned is None else control + gain @ (states[k] - planned[k]))
+        states.append(A @ states[k] + B @ applied[k] + E @ disturbance + offset)
+    return np.array(states), np.array(applied)
+
+
+def weigh(problem, states, inputs, terms, k, held):
+    sample = dict(zip(problem._signals, [*states[k], *inputs[min(k - held, len(inputs) - 1)]], strict=True))
+    return sum(weight * (sample | {"step": k})[name] for name, weight in terms)
+
+
+def worst_case_oracle(problem, inputs):
+    """Runs are linear in the disturbances, so each step's worst vertex can be found by a run of its own."""
+    centres = np.tile(problem._dynamics.disturbance.centre, (problem.horizon, 1))
+    planned = run(problem, inputs, centres)
+    pushed = []
+    for step in range(problem.horizon):
+        pushed.append([])
+        for vertex in vertices(problem._dynamics.disturbance):
+            disturbances = centres.copy()
+            disturbances[step] = vertex
+            pushed[step].append(run(problem, inputs, disturbances, planned[0]))
+
+    def least(terms, k, held):
+        centre = weigh(problem, *planned, terms, k, held)
+        return centre + sum(min(weigh(problem, *one, terms, k, held) for one in runs) - centre for runs in pushed)
+
+    return Oracle(least, problem.horizon)
+
+
+def admissible(problem, oracle):
+    rows = []
+    for name in problem._signals:
+        low, high = problem.system.bounds[name]
+        steps = range(problem.horizon + (name in problem.system.states))
+        rows += [([(name, 1)], -low, steps), ([(name, -1)], high, steps)]
+    for constraint in problem._constraints:
+        region, steps = constraint.region, range(problem.horizon + (not constraint.reads_inputs))
+        for normal, offset in zip(region.normals[0], region.offsets[0], strict=True):
+            rows.append((list(zip(region.variables, -normal, strict=True)), offset, steps))
+    return all(constant + oracle.value(terms, k, False) > -TIE for terms, constant, steps in rows for k in steps)
+
+
+def solve_milp(milp: Milp, inputs=None, solver="highs"):
+    """The optimum of a whole MILP with its inputs optionally pinned, and the solution; (None, None) if infeasible."""
+    if inputs is not None:
+        lower, upper = milp.lower.copy(), milp.upper.copy()
+        if (inputs < lower[milp.inputs] - TIE).any() or (inputs > upper[milp.inputs] + TIE).any():
+            return None, None
+        lower[milp.inputs] = upper[milp.inputs] = inputs
+        milp = replace(milp, lower=lower, upper=upper)
+    outcome = Options(solver=solver).start_engine().run(milp)
+    assert outcome.stop.name in ("OPTIMAL", "INFEASIBLE")
+    return (None, None) if outcome.values is None else (float(milp.cost @ outcome.values), outcome.values)

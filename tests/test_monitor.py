@@ -1,0 +1,127 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tlmilp
+from tests import oracle
+from tests.conftest import ROOT
+from tlmilp.logic.normal_form import Op, normal_form
+from tlmilp.testing import formulas
+
+traces = st.integers(1, 9).flatmap(
+    lambda length: st.fixed_dictionaries(
+        {name: st.lists(st.integers(-4, 4).map(lambda n: n / 2), min_size=length, max_size=length) for name in "xy"}
+    )
+)
+
+
+def test_robustness_matches_rtamt():
+    cases = [json.loads(line) for line in (ROOT / "tests/data/monitor_values.jsonl").read_text().splitlines()]
+    assert len(cases) == 200
+    for case in cases:
+        assert tlmilp.check(case["spec"], case["signals"]).robustness == pytest.approx(float(case["robustness"])), case
+
+
+@settings(max_examples=4 * settings().max_examples)
+@given(formulas(["x", "y"], max_leaves=7), traces)
+def test_the_monitor_follows_the_definition(formula, trace):
+    verdict, naive, core = tlmilp.check(formula, trace), oracle.Oracle.of_trace(trace), oracle.core(formula)
+    assert verdict.satisfied == naive.holds(core) == (not verdict.violations)
+    assert verdict.completion_step == naive.completion(core)
+    assert verdict.robustness == pytest.approx(naive.robustness(core))
+    assert tlmilp.check(~formula, trace).satisfied != verdict.satisfied
+
+
+@given(formulas(["x", "y"], max_leaves=7), traces)
+def test_the_normal_form_keeps_the_meaning(formula, trace):
+    form, cores = normal_form(formula), []
+    for node in form.nodes:
+        parts = [cores[operand] for operand in node.operands]
+        if node.op is Op.ATOM:
+            terms, bound, strict = form.atoms[node.atom]
+            cores.append(("atom", [(name, -weight) for name, weight in terms], bound, strict))
+        elif node.op in (Op.AND, Op.OR):
+            cores.append((node.op.name.lower(), parts))
+        elif node.op in (Op.NEXT, Op.WEAK_NEXT):
+            cores.append(("next", parts[0], node.op is Op.WEAK_NEXT))
+        else:
+            cores.append((node.op.name.lower(), *parts, node.low, node.high))
+    naive = oracle.Oracle.of_trace(trace)
+    assert naive.completion(cores[form.root]) == naive.completion(oracle.core(formula))
+    assert naive.robustness(cores[form.root]) == pytest.approx(naive.robustness(oracle.core(formula)))
+
+
+@pytest.mark.parametrize(
+    ("spec", "completion"),
+    [
+        ("F (x >= 2 & G x >= 0)", 2),
+        ("F (x >= 2 & F x >= 5)", 5),
+        ("F G[0,3] x >= 2", 5),
+        ("G x >= 0 & F x >= 4 & F x >= 1", 4),
+        ("G[0,9] x >= 0", 0),
+        ("G[0,8] x >= 0", 8),
+        ("F G[0,5] x >= 9", 9),
+        ("x <= 2 U[3,5] x >= 0", 3),
+        ("x <= 1 U[3,5] x >= 0", None),
+        ("G X true", None),
+        ("G WX x >= 1", 0),
+        ("F[10,12] true", None),
+        ("G x >= step", 0),
+    ],
+)
+def test_completion_steps(spec, completion):
+    assert tlmilp.check(spec, {"x": range(10)}).completion_step == completion
+
+
+def test_the_verdict_is_not_the_sign_of_the_robustness():
+    closed, strict = (tlmilp.check(spec, {"x": [1.0]}) for spec in ("x <= 1", "x < 1"))
+    assert (closed.satisfied, strict.satisfied, closed.robustness, strict.robustness) == (True, False, 0, 0)
+    assert tlmilp.check("true", {"x": [1]}).robustness == math.inf
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_tolerance_follows_the_units(unit):
+    assert tlmilp.check(f"x <= {unit}", {"x": [unit * (1 + 1e-10)]}).satisfied
+    assert not tlmilp.check(f"x <= {unit}", {"x": [unit * (1 + 1e-5)]}).satisfied
+
+
+def test_an_outlier_does_not_loosen_other_steps():
+    assert not tlmilp.check("G x >= 0", {"x": [1e14, -1e-3]}).satisfied
+
+
+def test_a_long_trace_with_wide_windows():
+    x = np.zeros(200_001)
+    x[::50_000] = 1
+    assert tlmilp.check("G (x <= 0 U[0,49999] x >= 1)", {"x": x}).satisfied
+    assert not tlmilp.check("G (x <= 0 U[0,49998] x >= 1)", {"x": x}).satisfied
+
+
+def test_a_violation_names_the_subformula_the_steps_and_the_values():
+    trace = {"speed": [10, 31, 35, 20], "brake": [0, 0, 0, 0]}
+    first, second = tlmilp.check("G (speed<=30) & F speed >= 0 & G (speed > 30 -> F[0,2] brake >= 1)", trace).violations
+    assert (first.subformula, first.steps, first.step, first.values) == ("speed<=30", (1, 2), 2, {"speed": 35})
+    assert (second.subformula, second.breaches, second.values) == ("brake >= 1", (1, 2), {"brake": 0})
+
+
+def test_pandas_frames_are_traces():
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame({" x ": [1, 2, 3], "when": pandas.date_range("2024-01-01", periods=3), "note": list("abc")})
+    assert tlmilp.check("F x >= 3", frame.set_index("when")).completion_step == 2
+    with pytest.raises(tlmilp.InputError, match="row 0, column 'note'"):
+        tlmilp.check("note >= 0", frame)
+    with pytest.raises(tlmilp.InputError, match="row 1, column 'x'"):
+        tlmilp.check("x >= 0", pandas.DataFrame({"x": pandas.array([1, None], dtype="Int64")}))
+
+
+@pytest.mark.parametrize(
+    ("trace", "message"),
+    [({"x": [1, 2], "y": [1]}, "differ in length"), ({"x": [], "y": []}, "no samples"), ([1, 2], "must map names"),
+     ({"x": [1, math.nan], "y": [1, 2]}, "row 1, column 'x'"), ({"x": [[1]], "y": [1]}, "shape"), ({"x": [1], "Y": [1]}, "Did you mean 'Y'")],
+)  # fmt: skip
+def test_bad_traces(trace, message):
+    with pytest.raises(tlmilp.InputError, match=message):
+        tlmilp.check("G x <= y", trace)

@@ -1,0 +1,167 @@
+"""Properties over random formulas, systems and disturbances, with feedback and between-samples safety among them."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tlmilp
+from tests import oracle
+from tlmilp.logic import formula as f
+from tlmilp.testing import formulas, problems
+
+encodings = st.sampled_from(["implication", "equivalence"])
+seeds = st.integers(0, 2**16)
+
+
+def solve(problem, **options):
+    result = tlmilp.solve(problem, explain=False, **options)
+    assert result.status in ("optimal", "infeasible"), result
+    return result
+
+
+def same_answer(first, second):
+    return first == (second if second is None else pytest.approx(second, abs=1e-3))
+
+
+def lattice_inputs(problem, seed):
+    return np.random.default_rng(seed).choice([-0.5, 0.0, 0.5, 1.0], (problem.horizon, len(problem.system.inputs)))
+
+
+@given(problems(), encodings, seeds)
+def test_a_plan_holds_under_extreme_and_random_disturbances(problem, encoding, seed):
+    result = solve(problem, encoding=encoding)
+    if not result.has_plan:
+        return
+    planned, inputs = result._arrays()
+    spec, worst = oracle.spec_of(problem), oracle.worst_case_oracle(problem, inputs)
+    assert oracle.admissible(problem, worst)
+    assert worst.completion(spec) == result.completion_step
+    assert worst.robustness(spec) == pytest.approx(result.robustness, abs=1e-6)
+    assert tlmilp.check(problem, result.trace).satisfied
+
+    corners, random = np.array(oracle.vertices(problem._dynamics.disturbance)), np.random.default_rng(seed)
+    sequences = [np.tile(corner, (problem.horizon, 1)) for corner in corners]
+    sequences += [random.dirichlet(np.full(len(corners), spread), problem.horizon) @ corners for spread in (0.02, 1)]
+    for disturbances in sequences:
+        states, applied = oracle.run(problem, inputs, disturbances, planned)
+        actual = oracle.Oracle(lambda *at, run=(states, applied): oracle.weigh(problem, *run, *at), problem.horizon)
+        assert actual.holds(spec, by=result.completion_step)
+        assert oracle.admissible(problem, actual)
+
+
+@given(problems(), encodings, seeds, st.booleans())
+def test_with_pinned_inputs_the_milp_agrees_with_the_definition(problem, encoding, seed, negate):
+    problem = problem.replace(spec=~problem.spec) if negate else problem
+    milp, spec = tlmilp.compile(problem, encoding=encoding), oracle.spec_of(problem)
+    for attempt in range(4):
+        inputs = lattice_inputs(problem, [seed, attempt])
+        worst = oracle.worst_case_oracle(problem, inputs)
+        optimum, _ = oracle.solve_milp(milp, inputs)
+        assert (optimum is not None) == (worst.holds(spec) and oracle.admissible(problem, worst))
+        if optimum is not None and problem.objective == "time":
+            assert round(optimum) == worst.completion(spec)
+        if optimum is not None and problem.objective == "robustness" and worst.robustness(spec) < math.inf:
+            assert optimum == pytest.approx(worst.robustness(spec), abs=1e-3)
+
+
+@given(problems(objectives=["feasible"]), seeds)
+def test_two_way_indicators_equal_the_truth_of_their_subformulas(problem, seed):
+    problem = problem.replace(between_samples=False, spec=problem.spec | ~problem.spec)
+    milp, inputs = tlmilp.compile(problem, encoding="equivalence"), lattice_inputs(problem, seed)
+    worst = oracle.worst_case_oracle(problem, inputs)
+    _, values = oracle.solve_milp(milp, inputs)
+    for column, step, text in milp.indicators if values is not None else ():
+        assert round(values[column]) == worst.holds(oracle.core(tlmilp.parse(text)), step), (text, step)
+
+
+@given(formulas(["x"]), st.integers(1, 4))
+def test_the_optimal_completion_step_equals_brute_force(spec, horizon):
+    """With x set freely at each step, every distinct behaviour is met by a few points around each threshold."""
+    levels = set()
+    for node in f.walk(spec):
+        lines = [(s * sum(w for _, w in side.terms), s * side.constant) for side in getattr(node, "sides", ()) for s in (1, -1)]
+        levels |= {(b - d) / (c - a) for (a, b), (c, d) in itertools.combinations(lines, 2) if a != c}
+    edges = sorted({-2.0, 2.0} | {level for level in levels if abs(level) < 2})
+    leaves = [oracle.core(node) for node in f.walk(spec) if isinstance(node, f.Comparison)]
+    points = edges + [(a + b) / 2 for a, b in itertools.pairwise(edges)]
+    kinds = {tuple(oracle.Oracle.of_trace({"x": [x]}).holds(leaf) for leaf in leaves): x for x in points}
+    runs = itertools.product([0.0], *[kinds.values()] * horizon)
+    completions = [oracle.Oracle.of_trace({"x": run}).completion(oracle.core(spec)) for run in runs]
+    system = tlmilp.System.from_text({"x": "u"}, {"x": 0}, inputs={"u": (-2, 2)})
+    result = solve(tlmilp.Problem(system, spec, horizon=horizon, objective="time"))
+    assert result.objective == min((step for step in completions if step is not None), default=None)
+
+
+@given(problems(max_horizon=9))
+def test_the_search_agrees_with_both_whole_milps(problem):
+    found = solve(problem).objective
+    assert same_answer(solve(problem, encoding="equivalence").objective, found)
+    for encoding in ("implication", "equivalence"):
+        optimum, _ = oracle.solve_milp(tlmilp.compile(problem, encoding=encoding))
+        assert same_answer(optimum, 0.0 if found == math.inf else found)
+
+
+@given(problems())
+def test_highs_agrees_with_scip(problem):
+    pytest.importorskip("pyscipopt")
+    assert same_answer(solve(problem, solver="scip").objective, solve(problem).objective)
+
+
+def rescaled(node, factor):
+    if isinstance(node, f.Comparison):
+        return replace(node, sides=tuple(replace(side, constant=side.constant * factor) for side in node.sides))
+    if isinstance(node, f.Junction):
+        return replace(node, operands=tuple(rescaled(operand, factor) for operand in node.operands))
+    parts = {name: rescaled(getattr(node, name), factor) for name in ("operand", "left", "right") if hasattr(node, name)}
+    return replace(node, **parts)
+
+
+@given(problems(), st.sampled_from([1e-3, 1e6]))
+def test_changing_units_keeps_the_answer(problem, factor):
+    system, dynamics = problem.system, problem._dynamics
+    constraints = []
+    for region in (constraint.region for constraint in problem._constraints):
+        weights = region.normals[0] * [factor if name == "step" else 1 for name in region.variables]
+        constraints.append(tlmilp.Polytope(region.variables, weights, region.offsets[0] * factor))
+    if not dynamics.disturbance.is_box:
+        constraints.append(tlmilp.Polytope(system.disturbances, dynamics.disturbance.normals, dynamics.disturbance.offsets * factor))
+    scaled = tlmilp.System(
+        dynamics.A if len(dynamics.A) > 1 else dynamics.A[0],
+        dynamics.B[0],
+        system.start * factor,
+        E=dynamics.E[0],
+        offset=dynamics.offset[0] * factor,
+        states=system.states,
+        inputs=system.inputs,
+        disturbances=system.disturbances,
+        bounds={name: np.array(pair) * factor for name, pair in system.bounds.items()},
+        constraints=constraints,
+    )
+    found = solve(problem.replace(system=scaled, spec=rescaled(problem.spec, factor))).objective
+    if found is not None and problem.objective != "time":
+        found /= factor
+    assert same_answer(found, solve(problem).objective)
+
+
+@given(problems(), seeds)
+def test_closed_loop_stays_feasible_and_never_finishes_later(problem, seed):
+    first = solve(problem)
+    if not first.has_plan:
+        return
+    corners, random = oracle.vertices(problem._dynamics.disturbance), np.random.default_rng(seed)
+    controller, states, inputs = tlmilp.Controller(problem), [problem.system.start], []
+    for step in range(problem.horizon):
+        decision = controller.step(states[-1])
+        assert decision.guaranteed and not decision.warnings
+        assert decision.plan.completion_step <= first.completion_step
+        inputs.append(np.array(list(decision.inputs.values())))
+        states.append(problem._dynamics.advance(step, states[-1], inputs[-1], corners[random.integers(len(corners))]))
+    assert controller.step(states[-1]).broken == ()
+    actual = oracle.Oracle(lambda *at: oracle.weigh(problem, states, inputs, *at), problem.horizon)
+    assert actual.holds(oracle.spec_of(problem), by=first.completion_step)
+    assert oracle.admissible(problem, actual)
