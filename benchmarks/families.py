@@ -49,7 +49,9 @@ def tilted(random: Random, objective: str) -> Problem:
     start, *centres = spots(random, 6, apart=2.8)
     names = ["a", "b", "wall0", "wall1", "wall2"]
     regions = {n: polygon(random, c, 0.9 if "wall" in n else 0.45) for n, c in zip(names, centres, strict=True)}
-    return Problem(point_mass(start), "G !(wall0 | wall1 | wall2) & F a & F b", regions, horizon=25, objective=objective)
+    return Problem(
+        point_mass(start), "G !(wall0 | wall1 | wall2) & F a & F b", regions, horizon=25, objective=objective
+    )
 
 
 def sequence(random: Random, objective: str) -> Problem:

@@ -137,7 +137,9 @@ class Textbook(RunModel):
         if node.op is Op.ATOM or (node.op is Op.SWEPT_ATOM and k == self.last):
             return self.halfspace(node.atom, k)
         if node.op is Op.SWEPT_ATOM:
-            return self.join(True, [self.halfspace(node.atom, k), self.halfspace(self.tables.arrivals[node.atom], k + 1)])
+            return self.join(
+                True, [self.halfspace(node.atom, k), self.halfspace(self.tables.arrivals[node.atom], k + 1)]
+            )
         if node.op in (Op.AND, Op.OR):
             return self.join(node.op is Op.AND, [self.indicator(operand, k, counted) for operand in node.operands])
         if node.op in (Op.NEXT, Op.WEAK_NEXT):

@@ -49,7 +49,9 @@ def _link(left, operator, right, positive):
     small, large = (left, right) if "<" in operator else (right, left)
 
     def atom(s, t):
-        terms = [(name, -s * weight) for name, weight in small.terms] + [(name, t * weight) for name, weight in large.terms]
+        terms = [(name, -s * weight) for name, weight in small.terms] + [
+            (name, t * weight) for name, weight in large.terms
+        ]
         return ("atom", terms, t * large.constant - s * small.constant, "=" not in operator)
 
     return ("or", [("and", [atom(s, t) for s in (1, -1)[: 1 + small.absolute]]) for t in (1, -1)[: 1 + large.absolute]])
@@ -63,7 +65,9 @@ class Oracle:
 
     @classmethod
     def of_trace(cls, trace):
-        return cls(lambda terms, k, held: sum(w * trace[name][k] for name, w in terms), len(next(iter(trace.values()))) - 1)
+        return cls(
+            lambda terms, k, held: sum(w * trace[name][k] for name, w in terms), len(next(iter(trace.values()))) - 1
+        )
 
     def margin(self, atom, k, swept):
         ends = [(k, False), (k + 1, True)] if swept else [(k, False)]
@@ -131,7 +135,9 @@ def vertices(disturbance):
     normals = np.vstack([np.eye(size), -np.eye(size), disturbance.normals])
     offsets = np.concatenate([disturbance.high, -disturbance.low, disturbance.offsets])
     picks = [list(rows) for rows in itertools.combinations(range(len(offsets)), size)]
-    points = [np.linalg.solve(normals[rows], offsets[rows]) for rows in picks if abs(np.linalg.det(normals[rows])) > 1e-9]
+    points = [
+        np.linalg.solve(normals[rows], offsets[rows]) for rows in picks if abs(np.linalg.det(normals[rows])) > 1e-9
+    ]
     return [point for point in points if (normals @ point <= offsets + 1e-9).all()]
 
 
@@ -139,7 +145,9 @@ def run(problem, inputs, disturbances, planned=None):
     """States and applied inputs, with feedback towards `planned` states if given."""
     dynamics, states, applied = problem._dynamics, [problem.system.start], []
     for k, (control, disturbance) in enumerate(zip(inputs, disturbances, strict=True)):
-        A, B, E, offset, gain = (m[k % len(m)] for m in (dynamics.A, dynamics.B, dynamics.E, dynamics.offset, dynamics.gain))
+        A, B, E, offset, gain = (
+            m[k % len(m)] for m in (dynamics.A, dynamics.B, dynamics.E, dynamics.offset, dynamics.gain)
+        )
         applied.append(control if planned is None else control + gain @ (states[k] - planned[k]))
         states.append(A @ states[k] + B @ applied[k] + E @ disturbance + offset)
     return np.array(states), np.array(applied)

@@ -25,7 +25,9 @@ wall = "x >= 9"
 
 def line(spec, horizon=6, wind=0.0, propositions=None, **options):
     """x moves by at most 1 a step, from 0."""
-    system = tlmilp.System.from_text({"x": "x + u + w"}, {"x": 0}, inputs={"u": (-1, 1)}, disturbances={"w": (-wind, wind)})
+    system = tlmilp.System.from_text(
+        {"x": "x + u + w"}, {"x": 0}, inputs={"u": (-1, 1)}, disturbances={"w": (-wind, wind)}
+    )
     return tlmilp.Problem(system, spec, propositions, horizon=horizon, **({"objective": "time"} | options))
 
 

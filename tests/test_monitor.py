@@ -109,7 +109,9 @@ def test_a_violation_names_the_subformula_the_steps_and_the_values():
 
 def test_pandas_frames_are_traces():
     pandas = pytest.importorskip("pandas")
-    frame = pandas.DataFrame({" x ": [1, 2, 3], "when": pandas.date_range("2024-01-01", periods=3), "note": list("abc")})
+    frame = pandas.DataFrame(
+        {" x ": [1, 2, 3], "when": pandas.date_range("2024-01-01", periods=3), "note": list("abc")}
+    )
     assert tlmilp.check("F x >= 3", frame.set_index("when")).completion_step == 2
     with pytest.raises(tlmilp.InputError, match="row 0, column 'note'"):
         tlmilp.check("note >= 0", frame)

@@ -84,7 +84,11 @@ def test_the_optimal_completion_step_equals_brute_force(spec, horizon):
     """With x set freely at each step, every distinct behaviour is met by a few points around each threshold."""
     levels = set()
     for node in f.walk(spec):
-        lines = [(s * sum(w for _, w in side.terms), s * side.constant) for side in getattr(node, "sides", ()) for s in (1, -1)]
+        lines = [
+            (s * sum(w for _, w in side.terms), s * side.constant)
+            for side in getattr(node, "sides", ())
+            for s in (1, -1)
+        ]
         levels |= {(b - d) / (c - a) for (a, b), (c, d) in itertools.combinations(lines, 2) if a != c}
     edges = sorted({-2.0, 2.0} | {level for level in levels if abs(level) < 2})
     leaves = [oracle.core(node) for node in f.walk(spec) if isinstance(node, f.Comparison)]
@@ -117,7 +121,9 @@ def rescaled(node, factor):
         return replace(node, sides=tuple(replace(side, constant=side.constant * factor) for side in node.sides))
     if isinstance(node, f.Junction):
         return replace(node, operands=tuple(rescaled(operand, factor) for operand in node.operands))
-    parts = {name: rescaled(getattr(node, name), factor) for name in ("operand", "left", "right") if hasattr(node, name)}
+    parts = {
+        name: rescaled(getattr(node, name), factor) for name in ("operand", "left", "right") if hasattr(node, name)
+    }
     return replace(node, **parts)
 
 
@@ -129,7 +135,9 @@ def test_changing_units_keeps_the_answer(problem, factor):
         weights = region.normals[0] * [factor if name == "step" else 1 for name in region.variables]
         constraints.append(tlmilp.Polytope(region.variables, weights, region.offsets[0] * factor))
     if not dynamics.disturbance.is_box:
-        constraints.append(tlmilp.Polytope(system.disturbances, dynamics.disturbance.normals, dynamics.disturbance.offsets * factor))
+        constraints.append(
+            tlmilp.Polytope(system.disturbances, dynamics.disturbance.normals, dynamics.disturbance.offsets * factor)
+        )
     scaled = tlmilp.System(
         dynamics.A if len(dynamics.A) > 1 else dynamics.A[0],
         dynamics.B[0],

@@ -22,7 +22,9 @@ def check_file(
 
         subject = load(problem, spec=spec)
         problems = subject.problems if isinstance(subject, Scenario) else {SOLE_AGENT: subject}
-        wanted = [qualified(a, name) for a, p in problems.items() for name in signals_in(p._formula) if name in p._signals]
+        wanted = [
+            qualified(a, name) for a, p in problems.items() for name in signals_in(p._formula) if name in p._signals
+        ]
         inputs = [qualified(agent, name) for agent, p in problems.items() for name in p.system.inputs]
     elif spec is not None:
         with located("spec"):

@@ -21,7 +21,9 @@ def export_file(file: str, out: str, encoding: str, agent: str | None, as_json: 
     with located(file):
         if agent is None and len(problems) > 1:
             raise InputError(f"each agent has a MILP of its own. Choose one with --agent: {listing(list(problems))}.")
-        problem = next(iter(problems.values())) if agent is None else problems[choice("agent", agent, filter(None, problems))]
+        problem = (
+            next(iter(problems.values())) if agent is None else problems[choice("agent", agent, filter(None, problems))]
+        )
         milp = compile(problem, encoding=encoding)
     write_model(out, milp)
     sizes = {"variables": len(milp.cost), "binaries": milp.binaries, "constraints": len(milp.row_lower)}

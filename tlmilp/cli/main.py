@@ -26,7 +26,12 @@ _overrides = _together(
     click.option("--spec", metavar="TEXT", help="Use this formula instead of the file's."),
     click.option("--objective", metavar="NAME", help="feasible, time, robustness or effort."),
     click.option("--horizon", type=int, metavar="N", help="Plan over samples 0..N."),
-    click.option("--encoding", type=click.Choice(["implication", "equivalence"]), default="implication", help="How logic becomes rows; the optimum is the same."),
+    click.option(
+        "--encoding",
+        type=click.Choice(["implication", "equivalence"]),
+        default="implication",
+        help="How logic becomes rows; the optimum is the same.",
+    ),
 )
 _solving = _together(
     click.option("--time-limit", type=float, metavar="S", help="Stop after S seconds with the best verified plan."),
@@ -137,7 +142,9 @@ def new(domain: str | None) -> int:
 
     from tlmilp.formats.domains import find_domain
 
-    text = find_domain(domain).starter if domain else files("tlmilp.formats").joinpath("starter.toml").read_text("utf-8")
+    text = (
+        find_domain(domain).starter if domain else files("tlmilp.formats").joinpath("starter.toml").read_text("utf-8")
+    )
     click.echo(text.strip("\n"))
     return 0
 

@@ -43,7 +43,9 @@ def show(answer: Any, as_json: bool) -> None:
 def _print_pairs(rows: Sequence[tuple[str, str]]) -> None:
     width = max((len(label) for label, _ in rows), default=0)
     for label, text in rows:
-        click.echo(f"{click.style(printable(label).ljust(width), bold=True)}  {click.style(printable(text), _STYLES.get(text))}")
+        click.echo(
+            f"{click.style(printable(label).ljust(width), bold=True)}  {click.style(printable(text), _STYLES.get(text))}"
+        )
 
 
 def _print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
@@ -81,7 +83,9 @@ def _live(*columns: Any) -> Iterator[Any]:
     from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True, soft_wrap=True)
-    with Progress(*columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as live:
+    with Progress(
+        *columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as live:
         yield live
 
 

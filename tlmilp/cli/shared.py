@@ -40,7 +40,9 @@ def check_outputs(sources: list[str | None], out: str | None = None, plot: str |
     taken = [Path(source).resolve() for source in sources if source]
     for path in filter(None, (out, plot)):
         if Path(path).resolve() in taken:
-            raise InputError(f"{path} is already in use by this command, and would be overwritten. Choose another name.")
+            raise InputError(
+                f"{path} is already in use by this command, and would be overwritten. Choose another name."
+            )
         taken.append(Path(path).resolve())
 
 

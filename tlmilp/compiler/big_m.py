@@ -31,4 +31,6 @@ def unbounded_signal(tables: Tables, row: int, step: int, sign: int) -> InputErr
     cause = f"has no {side} bound" if np.isinf(unbounded(ends))[signal] else f"can reach {ends[signal]:.3g}"
     loose = [other for other in tables.problem.system.inputs if np.isinf(tables.problem.system.bounds[other]).any()]
     driver = f", or to the input '{loose[0]}'" if loose and name not in tables.problem.system.inputs else ""
-    return InputError(f"'{name}' {cause} at step {step}, and the spec needs it bounded. Give bounds to '{name}'{driver}.")
+    return InputError(
+        f"'{name}' {cause} at step {step}, and the spec needs it bounded. Give bounds to '{name}'{driver}."
+    )

@@ -103,7 +103,9 @@ class Frame:
     ) -> np.ndarray:
         rows = self.builder.rows(len(row), lower, upper, units, "spec" if source is self.tables.rows else "constraint")
         input_step = np.minimum(step - source.held[row], self.last - 1)
-        self.builder.put(rows[:, None], np.hstack([self.states[step], self.inputs[input_step]]), source.normals_at(row, step))
+        self.builder.put(
+            rows[:, None], np.hstack([self.states[step], self.inputs[input_step]]), source.normals_at(row, step)
+        )
         return rows
 
     def spec_rows(

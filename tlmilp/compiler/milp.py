@@ -102,7 +102,14 @@ class Builder:
         self._labels.append(labels)
         return np.arange(first, self.width).reshape(shape)
 
-    def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, unit: ArrayLike = 1.0, kind: str = "logic") -> np.ndarray:
+    def rows(
+        self,
+        count: int,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        unit: ArrayLike = 1.0,
+        kind: str = "logic",
+    ) -> np.ndarray:
         self._row_kinds.append((kind, count))
         block = np.empty((3, count))
         block[0], block[1], block[2] = lower, upper, unit

@@ -50,4 +50,6 @@ def find_domain(name: str) -> Domain:
 
 
 def broken_plugin(name: str, error: BaseException) -> InputError:
-    return InputError(f"the plugin '{name}' is broken ({type(error).__name__}: {error}). Reinstall it, or tell its author.")
+    return InputError(
+        f"the plugin '{name}' is broken ({type(error).__name__}: {error}). Reinstall it, or tell its author."
+    )

@@ -34,7 +34,9 @@ def draw_plane(panel: Axes, scene: Scene, axes: tuple[str, str]) -> None:
     panel.plot(x[0], y[0], "s", color="black", markersize=6, label="start")
     if scene.completion_step:
         done = scene.completion_step
-        panel.plot(x[done], y[done], "*", color="gold", markeredgecolor="black", markersize=13, label=f"step {done}: done")
+        panel.plot(
+            x[done], y[done], "*", color="gold", markeredgecolor="black", markersize=13, label=f"step {done}: done"
+        )
     if steps := scene.failing_steps(*axes):
         panel.plot(x[steps], y[steps], "x", color="black", markersize=6, label="fails")
     panel.set(xlim=view[::2], ylim=view[1::2], xlabel=axes[0], ylabel=axes[1])

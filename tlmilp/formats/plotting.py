@@ -53,7 +53,11 @@ def _scenes(subject: object) -> dict[str, Scene]:
         return {SOLE_AGENT: scene_of_verdict(subject)}
     result, runs, note = subject, {}, ""
     if isinstance(subject, Simulation):
-        result, runs, note = subject.result, dict(subject.traces), f"{subject.violations} violations in {subject.runs} runs"
+        result, runs, note = (
+            subject.result,
+            dict(subject.traces),
+            f"{subject.violations} violations in {subject.runs} runs",
+        )
     if not isinstance(result, Result | ScenarioResult):
         raise InputError(f"cannot plot {subject!r}. Pass what solve, check or simulate returned.")
     plans = result.plans if isinstance(result, ScenarioResult) else {SOLE_AGENT: result}

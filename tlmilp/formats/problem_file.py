@@ -58,7 +58,9 @@ def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:
     file = _ProblemFile.read(table)
     for key, example in (("spec", '"F goal"'), ("horizon", "25")):
         if key not in settings:
-            raise InputError(f"the key '{key}' is missing. Add a line such as {key} = {example} above the first [table].")
+            raise InputError(
+                f"the key '{key}' is missing. Add a line such as {key} = {example} above the first [table]."
+            )
     constants: dict[str, float] = {}
 
     def value(given: Any, place: str) -> float:
@@ -79,7 +81,9 @@ def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:
         {name: value(state.start, f"states.{name}.start") for name, state in file.states.items()},
         inputs={name: bounds(given, f"inputs.{name}") for name, given in file.inputs.items()},
         disturbances={name: bounds(given, f"disturbances.{name}") for name, given in file.disturbances.items()},
-        bounds={name: bounds(s.bounds, f"states.{name}.bounds") for name, s in file.states.items() if s.bounds is not None},
+        bounds={
+            name: bounds(s.bounds, f"states.{name}.bounds") for name, s in file.states.items() if s.bounds is not None
+        },
         constraints=file.constraints,
         constants=constants,
     )

@@ -39,10 +39,13 @@ def shortened(text: str, most: int) -> str:
 
 def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None, note: str = "") -> Scene:
     problem, system = result.problem, result.problem.system
-    outcome = f"completes at step {result.completion_step}, robustness {result.robustness:.3g}" if result.has_plan else ""
+    outcome = (
+        f"completes at step {result.completion_step}, robustness {result.robustness:.3g}" if result.has_plan else ""
+    )
     start = {name: np.array([value]) for name, value in zip(system.states, system.start, strict=True)}
     return Scene(
-        f"{shortened(' '.join(str(problem.spec).split()), 110)}\n" + ", ".join(filter(None, [result.status, outcome, note])),
+        f"{shortened(' '.join(str(problem.spec).split()), 110)}\n"
+        + ", ".join(filter(None, [result.status, outcome, note])),
         problem._formula,
         subjects(problem._formula),
         result.trace or start,

@@ -15,11 +15,15 @@ def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
     steps, is_input = np.arange(scene.length), name in scene.inputs
     style = "steps-post" if is_input else "default"
     if name in scene.tube:
-        panel.fill_between(steps, *scene.tube[name], step="post" if is_input else None, color=COLOURS["path"], alpha=0.22, linewidth=0)
+        panel.fill_between(
+            steps, *scene.tube[name], step="post" if is_input else None, color=COLOURS["path"], alpha=0.22, linewidth=0
+        )
     if name in scene.runs:
         panel.plot(steps, scene.runs[name].T, drawstyle=style, color="0.25", alpha=0.2, linewidth=0.5)
     marker = "o" if scene.length <= 60 and not is_input else ""
-    panel.plot(steps, scene.trace[name], drawstyle=style, color=COLOURS["path"], linewidth=1.3, marker=marker, markersize=2)
+    panel.plot(
+        steps, scene.trace[name], drawstyle=style, color=COLOURS["path"], linewidth=1.3, marker=marker, markersize=2
+    )
     low, high = panel.get_ylim()
     reach = 20 * max(high - low, abs(high), abs(low))  # a far-off limit would flatten the signal
     for bound in scene.bounds.get(name, ()):

@@ -50,7 +50,9 @@ def read_trace(
             used[name].pop()
     mark = decimal or decimal_mark(chain(*used.values())) or decimal_mark(cell for _, cells in rows for cell in cells)
     unread = np.full(len(rows), math.nan)
-    return {name: _column(name, used[name], rows, mark, delimiter) if name in used else unread for name in names if name}
+    return {
+        name: _column(name, used[name], rows, mark, delimiter) if name in used else unread for name in names if name
+    }
 
 
 def _cell(cells: list[str], index: int) -> str:
@@ -94,7 +96,9 @@ def _column(name: str, cells: list[str], rows: list[Row], mark: str | None, deli
     for index, (cell, (line, _)) in enumerate(zip(cells, rows, strict=False)):
         place = f"row {line}, column '{name}'"
         if mark is None and "," in cell and delimiter != ";" and read_number(cell, ",") is not None:
-            raise InputError(f"{place}: '{cell}' could hold a decimal comma or group thousands. Say which with --decimal.")
+            raise InputError(
+                f"{place}: '{cell}' could hold a decimal comma or group thousands. Say which with --decimal."
+            )
         value = read_number(cell, mark or ("," if "," in cell else "."))
         if not cell.strip():
             raise InputError(f"{place}: the cell is empty. Fill the gap, or remove the row.")

@@ -29,7 +29,9 @@ class Formula:
         children = self.children
         for child in children:
             if not isinstance(child, Formula):
-                raise InputError(f"{child!r} is not a formula. Make one with tlmilp.parse, tlmilp.prop or a comparison.")
+                raise InputError(
+                    f"{child!r} is not a formula. Make one with tlmilp.parse, tlmilp.prop or a comparison."
+                )
         depth = 1 + max([child.depth for child in children], default=0)
         if depth > MAX_NESTING:
             raise InputError(f"the formula nests more than {MAX_NESTING} operators deep. Flatten it, or use windows.")

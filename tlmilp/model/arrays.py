@@ -84,7 +84,9 @@ class Schedule:
         if self._function:
             stack = np.stack([self._call(self._function, step) for step in range(steps)])
         elif self._stacked and len(stack) < steps:
-            raise InputError(f"{self._name} covers {len(stack)} steps but needs {steps}. Extend it, or cut the horizon.")
+            raise InputError(
+                f"{self._name} covers {len(stack)} steps but needs {steps}. Extend it, or cut the horizon."
+            )
         stack = stack[:steps]
         return stack[:1] if (stack == stack[0]).all() else stack
 

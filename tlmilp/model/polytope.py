@@ -22,10 +22,14 @@ class Polytope:
         check_distinct({"polytope variable": self.variables})
         self._normals = Schedule(A, "the polytope's A", 2)
         self._offsets = Schedule(b, "the polytope's b", 1, allow_infinite=True)
-        self._normals.expect((self._offsets.shape[0], len(self.variables)), "a row per entry of b, a column per variable")
+        self._normals.expect(
+            (self._offsets.shape[0], len(self.variables)), "a row per entry of b, a column per variable"
+        )
 
     @classmethod
-    def box(cls, bounds: Mapping[str, Sequence[float | None]] | None = None, **named: Sequence[float | None]) -> "Polytope":
+    def box(
+        cls, bounds: Mapping[str, Sequence[float | None]] | None = None, **named: Sequence[float | None]
+    ) -> "Polytope":
         """`Polytope.box(x=(7, 8), y=(0, None))`"""
         bounds = {**(bounds or {}), **named}
         low, high = np.array([interval(pair, name) for name, pair in bounds.items()]).reshape(-1, 2).T

@@ -166,7 +166,9 @@ class System:
                 for name in region.variables:
                     if name not in self._signals and name != STEP:
                         raise InputError(f"unknown signal '{name}'. {suggest(name, self._signals)}")
-            constraints.append(Constraint(label, extended(region, horizon + 1) if reads_inputs else region, reads_inputs))
+            constraints.append(
+                Constraint(label, extended(region, horizon + 1) if reads_inputs else region, reads_inputs)
+            )
         return constraints
 
     def __repr__(self) -> str:

@@ -64,7 +64,9 @@ class Columns:
             values = values[:-1]
         if not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
-            raise InputError(f"row {row}, column '{name}': '{cells[row]}' is not a finite number. Mend or remove that row.")
+            raise InputError(
+                f"row {row}, column '{name}': '{cells[row]}' is not a finite number. Mend or remove that row."
+            )
         return values
 
 

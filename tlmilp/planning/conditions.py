@@ -47,7 +47,9 @@ class Conditions:
         self._gates[self._depths[-1], node.op is Op.AND, len(inputs)].append((len(self._depths) - 1, inputs))
         return len(self._depths) - 1
 
-    def _evaluate(self, rows: np.ndarray, step: int, true: float, false: float, both: np.ufunc, either: np.ufunc) -> np.ndarray:
+    def _evaluate(
+        self, rows: np.ndarray, step: int, true: float, false: float, both: np.ufunc, either: np.ufunc
+    ) -> np.ndarray:
         slots = np.empty((len(self._depths), rows.shape[1]), dtype=rows.dtype)
         slots[: self._true], slots[self._true], slots[self._true + 1] = rows, true, false
         for slot, node in self.timed:

@@ -112,7 +112,9 @@ class Controller:
             return History(measured[None], np.zeros((0, len(system.inputs))))
         if len(past.states) > self._problem.horizon:
             raise InputError(f"the horizon of {self._problem.horizon} steps is over. Start a new Controller.")
-        inputs = past.inputs if applied is None else np.vstack([past.inputs[:-1], _vector(applied, system.inputs, "input")])
+        inputs = (
+            past.inputs if applied is None else np.vstack([past.inputs[:-1], _vector(applied, system.inputs, "input")])
+        )
         return History(np.vstack([past.states, measured]), inputs)
 
     def _update(self, propositions: Mapping[str, Proposition], history: History) -> None:

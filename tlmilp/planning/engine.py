@@ -48,4 +48,6 @@ class Engine:
         if (model.lower > model.upper).any():
             return Outcome(Stop.INFEASIBLE)
         report = on_bound and (lambda bound: on_bound(model.restore_objective(bound)))
-        return model.restore(self.adapter(model, Settings(seconds, self.threads, nodes, self.cancelled, report, precise)))
+        return model.restore(
+            self.adapter(model, Settings(seconds, self.threads, nodes, self.cancelled, report, precise))
+        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlmilp.compiler.frame import Frame
-from tlmilp.compiler.objective import cost_terms, effort_terms, maximise_margin
+from tlmilp.compiler.objective import cost_terms, effort_terms
 from tlmilp.compiler.tables import Tables
 from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
@@ -26,11 +26,15 @@ def cheapest_inputs(
     return None if outcome.values is None else outcome.values[frame.inputs]
 
 
-def widest_margin(engine: Engine, tables: Tables, leaves: np.ndarray, ceiling: float) -> tuple[float, np.ndarray] | None:
+def widest_margin(
+    engine: Engine, tables: Tables, leaves: np.ndarray, ceiling: float
+) -> tuple[float, np.ndarray] | None:
     """The greatest margin, up to `ceiling`, by which every leaf can hold, and a run that attains it."""
     frame = Frame(tables, Target())
     row, step = np.divmod(leaves, tables.steps)
-    margin = frame.builder.columns(1, lambda: ["robustness"], -np.inf, ceiling, unit=tables.row_units.min(initial=np.inf))
+    margin = frame.builder.columns(
+        1, lambda: ["robustness"], -np.inf, ceiling, unit=tables.row_units.min(initial=np.inf)
+    )
     frame.builder.put(frame.spec_rows(row, step, upper=tables.rows.limits[row, step]), margin, 1.0)
     frame.builder.charge(margin, -1.0)
     values = engine.run(frame.finish()).values

@@ -131,7 +131,9 @@ def _both(first: list[Stage], second: list[Stage]) -> list[Stage]:
 class _Reader:
     """Lists the ways to meet a duty at one step, each as the duties it leaves for the next."""
 
-    def __init__(self, form: NormalForm, horizon: int, condition_of: dict[int, int], truths: list[bool], last: bool) -> None:
+    def __init__(
+        self, form: NormalForm, horizon: int, condition_of: dict[int, int], truths: list[bool], last: bool
+    ) -> None:
         self.form, self.horizon, self.condition_of, self.truths, self.last = form, horizon, condition_of, truths, last
         self.started: dict[tuple[int, bool], list[Stage]] = {}
 

@@ -5,7 +5,6 @@ distance to the next. The result only suggests which half-spaces to choose; an L
 """
 
 import itertools
-import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -127,7 +126,9 @@ class Rollout:
             allowed &= (values <= hard.limits[self._hard, step + 1, None] + noise.min()).all(axis=0)
         kept = np.flatnonzero(allowed)
         parents = parents[kept]
-        return _Beam(samples.take(kept, axis=1), beam.stages[parents], parents, beam.completed[parents], beam.rested[parents])
+        return _Beam(
+            samples.take(kept, axis=1), beam.stages[parents], parents, beam.completed[parents], beam.rested[parents]
+        )
 
     def _normals(self, step: int) -> np.ndarray:
         return self._tables.rows.normals[:, step % self._tables.rows.normals.shape[1]]
@@ -186,7 +187,9 @@ class Rollout:
             score += P["mean"] * np.where(np.isfinite(all_d), all_d, 0).max(axis=0)
         score -= np.maximum(step + 1 - beam.completed, 0) * 2.0
         order = np.argsort(score, kind="stable")
-        cells = weights[self._watched] @ np.rint(ahead[self._watched] / (P["cellsize"] * self._pace[self._watched, None]))
+        cells = weights[self._watched] @ np.rint(
+            ahead[self._watched] / (P["cellsize"] * self._pace[self._watched, None])
+        )
         crowding = P["cell"] * _rank_among_equals((cells + np.pi * beam.stages).round(9)[order])
         order2 = np.argsort(score[order] + crowding, kind="stable")
         order, crowding = order[order2], crowding[order2]

@@ -80,7 +80,9 @@ def simulate_plans(
         if batch.start < _KEPT_RUNS:
             kept[batch.start] = by_agent
     traces = {
-        agent: {name: np.vstack([kept[first][agent].signals[name] for first in sorted(kept)])[:_KEPT_RUNS] for name in names}
+        agent: {
+            name: np.vstack([kept[first][agent].signals[name] for first in sorted(kept)])[:_KEPT_RUNS] for name in names
+        }
         for agent, names in ((agent, plan.trace) for agent, plan in plans.items())
     }
     texts = [f"run {run}, {text}" for run, text in sorted(warnings, key=lambda entry: entry[0])]

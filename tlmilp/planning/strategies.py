@@ -37,7 +37,9 @@ def earliest_completion(search: Search, floor: float = 0.0) -> float:
     first_clock = graph.clock_row * graph.steps
     earliest = {TRUE: 0} | {first_clock + step: step for step in range(min(deadline, horizon) + 1)}
     for gate in graph.gates:
-        earliest[gate] = (max if graph.is_and[gate] else min)([earliest.get(child, 0) for child in graph.children[gate]])
+        earliest[gate] = (max if graph.is_and[gate] else min)(
+            [earliest.get(child, 0) for child in graph.children[gate]]
+        )
     return earliest.get(graph.root, 0)
 
 

@@ -21,7 +21,9 @@ def inscribed_widths(engine: Engine, tables: Tables, known: Ceilings) -> Ceiling
     builder, faces = Builder(), {}
     for index, members in sets.items():
         units = tables.row_units[members]
-        point = builder.columns(len(tables.units), list, low.min(0), high.max(0), origin=tables.origin, unit=tables.units)
+        point = builder.columns(
+            len(tables.units), list, low.min(0), high.max(0), origin=tables.origin, unit=tables.units
+        )
         depth = builder.columns(1, list, -np.inf, 1e6 * units.min(), unit=units.min())
         faces[index] = builder.rows(len(members), upper=rows.limits[members, 0], unit=units)
         builder.put(faces[index][:, None], point, rows.normals[members, 0])

@@ -35,7 +35,7 @@ MIP_OPTIONS: dict[str, Any] = {
     "mip_pool_soft_limit": 1,
     "mip_root_presolve_only": True,
 }
-X = dict(mip={'presolve':'off'},lp={'presolve':'off'})
+X = dict(mip={"presolve": "off"}, lp={"presolve": "off"})
 _INTERRUPTIBLE_LP_ROWS = 20_000
 
 
