@@ -49,7 +49,8 @@ class Encoded:
             atoms = {node.atom: index for index, node in enumerate(form.nodes) if node.op is Op.ATOM}
             leaves = {n: divmod(n, graph.steps) for n in nodes if n < graph.first_gate}
             found = {n: (atoms[row], step) for n, (row, step) in leaves.items() if row in atoms}
-            return [found.get(node) or graph.origin.get(node) for node in nodes]
+            places = [found.get(node) or graph.origin.get(node) for node in nodes]
+            return [place if place and place[0] in form.origins else None for place in places]
 
         def labels() -> list[str]:
             names = []

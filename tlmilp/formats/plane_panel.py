@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from shapely.plotting import patch_from_polygon
 
-from tlmilp.formats.regions import Outline, Subject, View
+from tlmilp.formats.regions import Outline, View
+from tlmilp.logic.subjects import Subject
 from tlmilp.formats.scene import COLOURS, Scene, shortened
 
 _MOST_REGIONS = 80

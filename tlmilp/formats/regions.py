@@ -1,7 +1,6 @@
-"""The sets that a spec speaks of, and their outlines in the plane of two signals."""
+"""The outline of a set in the plane of two signals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,38 +9,9 @@ import shapely
 from tlmilp.logic import formula as f
 from tlmilp.logic.names import STEP
 from tlmilp.logic.normal_form import Inequality, Op, normal_form
+from tlmilp.logic.subjects import Subject
 
 View = tuple[float, float, float, float]  # left, bottom, right, top
-
-
-@dataclass(frozen=True)
-class Subject:
-    label: str
-    formula: f.Formula
-    role: str  # "goal", "obstacle", or "both" if it occurs in either polarity
-
-
-def subjects(formula: f.Formula) -> list[Subject]:
-    """The propositions of a spec, and its comparisons that have no name."""
-
-    def is_subject(node: f.Formula) -> bool:
-        if isinstance(node, f.Named):  # a name for other names only groups them
-            return any(isinstance(part, f.Comparison | f.Region) for part, _ in _unnamed_parts(node.operand))
-        if node.is_temporal or isinstance(node, f.Not | f.Swept | f.Truth) or node is formula:
-            return False
-        return not any(isinstance(part, f.Named) for part, _ in _unnamed_parts(node))
-
-    found: dict[str, Subject] = {}
-    for node, positive in f.walk_signed(formula, stop_at=is_subject) if formula.children else [(formula, True)]:
-        if is_subject(node) or isinstance(formula, f.Comparison):
-            label = node.name if isinstance(node, f.Named) else f.own_words(node)
-            role = "goal" if positive else "obstacle"
-            found[label] = Subject(label, node, role if label not in found or found[label].role == role else "both")
-    return list(found.values())
-
-
-def _unnamed_parts(formula: f.Formula) -> Any:
-    return f.walk_signed(formula, stop_at=lambda node: isinstance(node, f.Named))
 
 
 class Outline:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tlmilp.formats.regions import Subject, subjects
+from tlmilp.logic.subjects import Subject, subjects
 from tlmilp.logic.blame import Violation
 from tlmilp.logic.formula import Formula
 from tlmilp.model.result import Result, Verdict

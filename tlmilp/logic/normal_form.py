@@ -55,7 +55,7 @@ class NormalForm:
     nodes: list[Node]
     atoms: list[Inequality | Facet]
     temporal: list[bool]
-    origins: list[tuple[f.Formula, bool]]  # the subformula and polarity each node came from
+    origins: dict[int, tuple[f.Formula, bool]]  # the subformula and polarity of each node that is a whole one
     root: int
 
     def conjuncts(self, index: int) -> tuple[int, ...]:
@@ -80,7 +80,7 @@ class _Builder:
         self.nodes = {node: index for index, node in enumerate(self.listed)}
         self.atoms: dict[Inequality | Facet, int] = {}
         self.temporal = [False, False]
-        self.origins: list[tuple[f.Formula, bool]] = [(f.Truth(True), True), (f.Truth(False), True)]
+        self.origins: dict[int, tuple[f.Formula, bool]] = {}
         self.converted: dict[tuple[int, bool, bool], int] = {}
 
     def add(self, node: Node) -> int:
@@ -111,8 +111,7 @@ class _Builder:
         key = (id(formula), positive, swept)
         if key not in self.converted:
             index = self.converted[key] = self.convert_new(formula, positive, swept)
-            self.origins += [(formula, positive)] * (len(self.listed) - len(self.origins))
-            if isinstance(formula, f.Named) and self.listed[index].operands:
+            if index not in self.origins or isinstance(formula, f.Named):
                 self.origins[index] = (formula, positive)
         return self.converted[key]
 

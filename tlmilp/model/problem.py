@@ -15,6 +15,7 @@ from tlmilp.logic.binding import Binder
 from tlmilp.logic.invariants import with_swept_invariants
 from tlmilp.logic.monitor import Monitor
 from tlmilp.logic.names import check_distinct
+from tlmilp.logic.subjects import subjects
 from tlmilp.model.arrays import number, numbers, whole_number
 from tlmilp.model.dynamics import History
 from tlmilp.model.feedback import Feedback, gain_of
@@ -87,6 +88,11 @@ class Problem:
         for name in changes:
             choice("argument", name, arguments)
         return Problem(**(arguments | changes))
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """For each set in the spec: "goal" if it is wanted, "obstacle" if it is avoided, or "both"."""
+        return {subject.label: subject.role for subject in subjects(self._formula)}
 
     def _with(self, **fields: Any) -> "Problem":
         """A copy with resolved fields swapped and nothing checked again."""
