@@ -1,0 +1,71 @@
+"""Shapes as and/or trees of half-spaces with unit normals.
+
+The trees have no negation. So if every face is moved in by r, the whole ball of radius r about any point left is in the
+shape; and if every face is moved out by r, no such ball about a point outside touches it.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Face(NamedTuple):
+    normal: np.ndarray
+    offset: float
+
+
+class Join(NamedTuple):
+    is_and: bool
+    parts: "list[Face | Join]"
+
+
+def convex(normals: np.ndarray, offsets: np.ndarray) -> Join:
+    return Join(True, [Face(normal, float(offset)) for normal, offset in zip(normals, offsets, strict=True)])
+
+
+def box(low: np.ndarray, high: np.ndarray) -> Join:
+    return convex(np.vstack([np.eye(len(low)), -np.eye(len(low))]), np.concatenate([high, -low]))
+
+
+def ball(centre: np.ndarray, radius: float, inside: bool) -> Join:
+    """A polytope inside the circle or sphere, or around it. Keeping out costs a choice a face, so that one has fewer."""
+    if len(centre) == 2:
+        count = 16 if inside else 8
+        angles = 2 * np.pi * np.arange(count) / count
+        normals, shrink = np.column_stack([np.cos(angles), np.sin(angles)]).round(15), math.cos(math.pi / count)
+    else:
+        normals = np.array([n for n in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(n)])
+        normals = normals if inside else normals[np.count_nonzero(normals, axis=1) != 2]
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        shrink = 1 / math.hypot(1, math.sqrt(2) - 1, math.sqrt(3) - math.sqrt(2))  # the farthest vertex of the 26 faces
+    return convex(normals, normals @ centre + radius * (shrink if inside else 1.0))
+
+
+def polygon(vertices: np.ndarray) -> Face | Join:
+    """Any simple polygon, anticlockwise with no straight corner, with each edge used once.
+
+    After Dobkin, Guibas, Hershberger and Snoeyink (1988): cut a chain of edges at a vertex of its convex hull, and join
+    the two halves by `and` if that corner is convex and by `or` if it is not.
+    """
+    order = np.lexsort(vertices.T[::-1])
+    vertices = np.roll(vertices, -order[0], axis=0)
+    directions = np.roll(vertices, -1, axis=0) - vertices
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    normals = np.column_stack([directions[:, 1], -directions[:, 0]]) + 0.0
+
+    def chain(first: int, last: int) -> Face | Join:
+        if first == last:
+            return Face(normals[first], float(normals[first] @ vertices[first]))
+        # With its end edges run on for ever, the chain's hull is bounded only away from both.
+        outward = directions[first] - directions[last]
+        outward = outward if np.abs(outward).max() > 1e-12 else normals[first]
+        corners = vertices[first + 1 : last + 1] - vertices[first + 1]
+        heights = corners @ outward / np.linalg.norm(outward)
+        highest = np.flatnonzero(heights >= heights.max() - 1e-12 * np.abs(corners).max())
+        cut = first + 1 + int(min(highest, key=lambda index: corners[index] @ [outward[1], -outward[0]]))
+        return Join(bool(normals[cut - 1] @ directions[cut] < 0), [chain(first, cut - 1), chain(cut, last)])
+
+    rightmost = int(order[-1] - order[0]) % len(vertices)
+    return Join(True, [chain(0, rightmost - 1), chain(rightmost, len(vertices) - 1)])
