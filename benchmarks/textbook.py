@@ -45,6 +45,12 @@ class Model:
         self.entries += [(len(self.rows), column, weight) for column, weight in terms if weight]
         self.rows.append((lower, upper))
 
+    def join(self, conjunction: bool, parts: list[int]) -> int:
+        whole = self.column()
+        for needed in [[part] for part in parts] if conjunction else [parts]:
+            self.row([(whole, 1.0), *((part, -1.0) for part in needed)], upper=0.0)
+        return whole
+
     @property
     def binaries(self) -> int:
         return sum(binary for _, _, binary in self.columns)
@@ -120,12 +126,6 @@ class Textbook(RunModel):
         margin = [] if self.margin is None else [(self.margin, 1.0)]
         self.row([*self.terms(self.tables.rows, row, k), *margin, (binary, BIG_M)], upper=self.limits[row, k] + BIG_M)
         return binary
-
-    def join(self, conjunction: bool, parts: list[int]) -> int:
-        whole = self.column()
-        for needed in [[part] for part in parts] if conjunction else [parts]:
-            self.row([(whole, 1.0), *((part, -1.0) for part in needed)], upper=0.0)
-        return whole
 
     def indicator(self, index: int, k: int, counted: bool) -> int:
         node = self.form.nodes[index]

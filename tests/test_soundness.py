@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 import tlmilp
 from tests import oracle
 from tlmilp.logic import formula as f
+from tlmilp.solvers.highs import MIP_OPTIONS
 from tlmilp.testing import formulas, problems
 
 encodings = st.sampled_from(["implication", "equivalence"])
@@ -74,7 +76,8 @@ def test_two_way_indicators_equal_the_truth_of_their_subformulas(problem, seed):
     problem = problem.replace(between_samples=False, spec=problem.spec | ~problem.spec)
     milp, inputs = tlmilp.compile(problem, encoding="equivalence"), lattice_inputs(problem, seed)
     worst = oracle.worst_case_oracle(problem, inputs)
-    _, values = oracle.solve_milp(milp, inputs)
+    with patch.dict(MIP_OPTIONS, mip_feasibility_tolerance=1e-9):  # or M times the tolerance bridges the strict gap
+        _, values = oracle.solve_milp(milp, inputs)
     for column, step, text in milp.indicators if values is not None else ():
         assert round(values[column]) == worst.holds(oracle.core(tlmilp.parse(text)), step), (text, step)
 

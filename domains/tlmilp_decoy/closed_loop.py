@@ -47,7 +47,9 @@ def fly(
     parameters, assets = engagement.parameters, asset_path(engagement, problem.horizon)
     velocity, period = asset_velocity(engagement), parameters.sample_time
     shares = random.uniform(-1, 1, (len(assets), 6))
-    errors = (np.sign(shares) if extreme else shares) * np.repeat([parameters.position_error, parameters.velocity_error], 3)
+    errors = (np.sign(shares) if extreme else shares) * np.repeat(
+        [parameters.position_error, parameters.velocity_error], 3
+    )
     controller = tlmilp.Controller(problem, **options)
     state, threat = problem.system.start.copy(), engagement.threats[engagement.missions[name].threat]
     axis, fake = _unit(assets[0] - threat), np.full(3, math.nan)
@@ -72,7 +74,10 @@ def fly(
             aim = asset + share * period * velocity
             if positioned_at is not None:
                 decoy = state[:3] + share * (position - state[:3])
-                if step < overtaken_at and np.linalg.norm(decoy - threat) < parameters.threat_speed * period / _SUBSTEPS:
+                if (
+                    step < overtaken_at
+                    and np.linalg.norm(decoy - threat) < parameters.threat_speed * period / _SUBSTEPS
+                ):
                     overtaken_at = step + 1
                 aim = fake = fake if step + 1 >= overtaken_at else _fake_asset(threat, decoy, fake)
             threat, axis = _towards(threat, axis, aim, parameters.threat_speed * period / _SUBSTEPS)

@@ -52,7 +52,9 @@ class DecoyScenario(Scenario):
                 step = plans[decoy].completion_step
                 optimised = plans[decoy].status if step is None else f"{step * engagement.parameters.sample_time:g} s"
                 lengths = [f"{mission.distance:.0f} m", f"{mission.margin:.0f} m", saturation]
-                rows.append([decoy, mission.threat, mission.order, *lengths, f"{mission.estimated_time:.1f} s", optimised])
+                rows.append(
+                    [decoy, mission.threat, mission.order, *lengths, f"{mission.estimated_time:.1f} s", optimised]
+                )
             else:
                 rows.append([decoy, None, None, None, None, saturation, None, None])
         if engagement.parameters.cone == "paper":

@@ -103,7 +103,9 @@ class Engagement:
     @property
     def default_horizon(self) -> int:
         """Long enough for the slowest decoy's estimated time."""
-        return math.ceil(max(mission.estimated_time for mission in self.missions.values()) / self.parameters.sample_time)
+        return math.ceil(
+            max(mission.estimated_time for mission in self.missions.values()) / self.parameters.sample_time
+        )
 
     def approach(self, decoy: str, horizon: int) -> Approach:
         """The path that planning assumes for the decoy's threat."""

@@ -28,10 +28,12 @@ class _Panels:
         grid = self.figure.add_gridspec(2, 2, height_ratios=[2.6, 1])
         self.above: Any = self.figure.add_subplot(grid[0, 0], xlabel="x (km)", ylabel="y (km)")
         self.space: Any = self.figure.add_subplot(grid[0, 1], projection="3d", xlabel="x", ylabel="y", zlabel="z (km)")
-        self.doppler = self.figure.add_subplot(grid[1, :], xlabel="time (s)", ylabel="Doppler shift less the asset's (Hz)")
+        self.doppler = self.figure.add_subplot(
+            grid[1, :], xlabel="time (s)", ylabel="Doppler shift less the asset's (Hz)"
+        )
         tolerance = engagement.parameters.doppler_tolerance_hz
         self.doppler.axhspan(-tolerance, tolerance, color="#2e9e5b", alpha=0.15, linewidth=0, label="band")
-        self.colours = {name: "0.5" for name in engagement.decoys} | {
+        self.colours = dict.fromkeys(engagement.decoys, "0.5") | {
             name: f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[index % 9]}" for index, name in enumerate(engagement.missions)
         }
         self.seen = [engagement.asset / _KM]
@@ -91,7 +93,9 @@ class _Panels:
         marks = [Line2D([], [], color="0.3", marker=m, linestyle="", label=text) for text, m in _SYMBOLS.items()]
         self.figure.legend(handles=marks + extras, loc="outside lower center", ncols=8, fontsize=9, frameon=False)
         lines, labels = self.doppler.get_legend_handles_labels()
-        self.doppler.legend(lines[:13], labels[:13], loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, frameon=False)
+        self.doppler.legend(
+            lines[:13], labels[:13], loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, frameon=False
+        )
         return self.figure
 
 
@@ -128,7 +132,9 @@ def plot_seduction(engagement: Engagement, traces: Traces) -> Figure:
         )
         step = int(np.argmax(np.isfinite(fake[:, 0]))) if np.isfinite(fake).any() else None
         panels.line(path, colour, linewidth=1.6)
-        panels.line(threat[-max(2, len(threat) // 4) :], colour, linewidth=1, linestyle="-.", marker=">", markevery=[-1])
+        panels.line(
+            threat[-max(2, len(threat) // 4) :], colour, linewidth=1, linestyle="-.", marker=">", markevery=[-1]
+        )
         panels.line(fake, colour, linewidth=1.4, linestyle=":", marker="o", markevery=[-1], markerfacecolor="white")
         panels.line(asset, "black")
         panels.label(engagement.missions[decoy].threat, threat[-1])

@@ -35,7 +35,10 @@ def positioning_problem(engagement: Engagement, decoy: str, horizon: int) -> Pro
 def drift_reason(engagement: Engagement, decoy: str, horizon: int) -> str | None:
     """Where disturbances, with nothing to correct them, leave an open-loop plan no room."""
     parameters, steps = engagement.parameters, np.arange(horizon + 1)
-    drift = steps * parameters.position_error + np.maximum(steps - 1, 0) * parameters.sample_time * parameters.velocity_error
+    drift = (
+        steps * parameters.position_error
+        + np.maximum(steps - 1, 0) * parameters.sample_time * parameters.velocity_error
+    )
     height = engagement.decoys[decoy][2] - parameters.decoy_diameter / 2
     if height < drift[1]:
         return (
@@ -47,7 +50,10 @@ def drift_reason(engagement: Engagement, decoy: str, horizon: int) -> str | None
     approach = engagement.approach(decoy, horizon)
     sides = approach.inner_cone()[0][:-1]
     depths = np.maximum(np.minimum(approach.ranges, approach.jamming_ranges), 0) * math.cos(parameters.half_angle)
-    radii, spreads = -(sides[0] @ approach.axes[0]) * depths, drift * np.abs(sides).sum(axis=1).reshape(2, -1).mean(0).max()
+    radii, spreads = (
+        -(sides[0] @ approach.axes[0]) * depths,
+        drift * np.abs(sides).sum(axis=1).reshape(2, -1).mean(0).max(),
+    )
     if (spreads > radii).any():
         step = int(np.argmax(spreads > radii))
         reasons.append(

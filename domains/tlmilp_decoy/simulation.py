@@ -56,10 +56,15 @@ def _fly_all(
 def _with_seduction(engagement: Engagement, result: ScenarioResult, request: SimulationRequest) -> Simulation:
     problems = {decoy: plan.problem for decoy, plan in result.plans.items()}
     horizon = max(problem.horizon for problem in problems.values())
-    assets, batches = asset_path(engagement, horizon), [range(i, i + 1) for i in range(request.runs or _CLOSED_LOOP_RUNS)]
+    assets, batches = (
+        asset_path(engagement, horizon),
+        [range(i, i + 1) for i in range(request.runs or _CLOSED_LOOP_RUNS)],
+    )
     latest, lured = dict.fromkeys(problems, 0.0), dict.fromkeys(problems, math.inf)
     separations, margins, warnings, traces = [], [], [], {}
-    for batch, duels in run_batches(partial(_fly_all, engagement, problems, request.seed, request.options), batches, request):
+    for batch, duels in run_batches(
+        partial(_fly_all, engagement, problems, request.seed, request.options), batches, request
+    ):
         separations.append(float(engagement.separation({decoy: duel.decoy[:, :3] for decoy, duel in duels.items()})))
         margins.append(min(_margin(duel, horizon) for duel in duels.values()))
         for decoy, duel in duels.items():

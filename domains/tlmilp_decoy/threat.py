@@ -34,7 +34,12 @@ class Approach:
 
     @classmethod
     def straight(
-        cls, parameters: Parameters, threat: np.ndarray, asset: np.ndarray, asset_velocity: np.ndarray, steps: np.ndarray
+        cls,
+        parameters: Parameters,
+        threat: np.ndarray,
+        asset: np.ndarray,
+        asset_velocity: np.ndarray,
+        steps: np.ndarray,
     ) -> "Approach":
         """Flying from `threat`, at step 0, straight at where the asset then is."""
         distance = float(np.linalg.norm(asset - threat))

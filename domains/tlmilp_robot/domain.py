@@ -22,7 +22,9 @@ class RobotDomain(Domain):
     def build(self, table: Mapping[str, Any], horizon: int | None) -> Scenario:
         world = World(RobotFile.read(table))
         if horizon is None:
-            raise tlmilp.InputError("the key 'horizon' is missing. Add a line such as horizon = 25 above the first [table].")
+            raise tlmilp.InputError(
+                "the key 'horizon' is missing. Add a line such as horizon = 25 above the first [table]."
+            )
         return RobotScenario(world, horizon)
 
 

@@ -45,7 +45,9 @@ class _Scene:
             (left, bottom), (right, top) = world.low[view], world.high[view]
             panel.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", xlabel="x", ylabel=world.axes[view[1]])
         handles: list[Any] = [Line2D([], [], color=colour, label=name) for name, colour in self.colours.items()]
-        handles += [Patch(color=c, alpha=0.4, label=text) for role, (c, text) in _ROLES.items() if role in self.roles.values()]
+        handles += [
+            Patch(color=c, alpha=0.4, label=text) for role, (c, text) in _ROLES.items() if role in self.roles.values()
+        ]
         self.figure.legend(handles=handles, loc="outside lower center", ncols=6, fontsize=9, frameon=False)
 
     def of_robot(self, signals: Any, name: str) -> np.ndarray:
@@ -73,7 +75,11 @@ class _Scene:
                 if not spot.is_empty:
                     on_top = self.roles[name] != "obstacle"  # paths end inside goals
                     place = (spot.x, corners[:, 1].max() if on_top else spot.y)
-                    drawn.append(panel.annotate(label, place, ha="center", va="top" if on_top else "center", fontsize=8, zorder=6))
+                    drawn.append(
+                        panel.annotate(
+                            label, place, ha="center", va="top" if on_top else "center", fontsize=8, zorder=6
+                        )
+                    )
         return drawn
 
     def robots(self, step: float, trail: bool) -> list[Any]:

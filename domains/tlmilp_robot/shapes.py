@@ -57,7 +57,9 @@ def read_shape(area: Area, dimensions: int, place: str) -> Shape:
         inner, outer = faces.Join(True, [inner, slab]), faces.Join(True, [outer, slab])
     velocity = area.velocity or [0.0] * dimensions
     if max(own_dimensions, len(velocity)) > dimensions:
-        raise InputError(f"{place} has three dimensions but the workspace has two. Remove its z, or give the workspace one.")
+        raise InputError(
+            f"{place} has three dimensions but the workspace has two. Remove its z, or give the workspace one."
+        )
     return Shape(inner, outer, np.pad(velocity, (0, dimensions - len(velocity))), footprint, height)
 
 

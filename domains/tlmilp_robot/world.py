@@ -33,7 +33,9 @@ class World:
     def _check_robot(self, name: str, robot: Robot) -> None:
         place = f"robots.{name}"
         if len(robot.start) != len(self.axes):
-            raise InputError(f"{place}.start has {len(robot.start)} coordinates. Give {len(self.axes)}, like the workspace.")
+            raise InputError(
+                f"{place}.start has {len(robot.start)} coordinates. Give {len(self.axes)}, like the workspace."
+            )
         if robot.model == "double" and robot.max_acceleration is None:
             raise InputError(f"{place} is a double integrator, so it needs a max_acceleration. Add one.")
         if robot.model == "single" and robot.max_acceleration is not None:
@@ -92,7 +94,14 @@ class World:
                 names[kind] += signals
         A, B, E = (block_diag(*parts) for parts in zip(*blocks, strict=True))
         return tlmilp.System(
-            A, B, start, E=E, bounds=bounds, states=names["states"], inputs=names["inputs"], disturbances=names["disturbances"]
+            A,
+            B,
+            start,
+            E=E,
+            bounds=bounds,
+            states=names["states"],
+            inputs=names["inputs"],
+            disturbances=names["disturbances"],
         )
 
     def _occupies(self, name: str, shape: Shape) -> Approximation:
@@ -101,7 +110,9 @@ class World:
         position = [tlmilp.var(f"{name}.{axis}") for axis in self.axes]
         if shape.velocity.any():
             position = [p - tlmilp.var("step") * self.period * v for p, v in zip(position, shape.velocity, strict=True)]
-        return Approximation(_formula(shape.inner, position, -radius, -bulge), _formula(shape.outer, position, radius, bulge))
+        return Approximation(
+            _formula(shape.inner, position, -radius, -bulge), _formula(shape.outer, position, radius, bulge)
+        )
 
     def _touches(self, first: str, second: str) -> Formula:
         """The robots' bounding boxes overlap."""

@@ -55,6 +55,16 @@ class Graph:
     def gates(self) -> list[int]:
         return self.gates_under([self.root])
 
+    @property
+    def branches(self) -> int:
+        """About as many as the binaries it will take."""
+        return sum(len(self.children[gate]) for gate in self.gates if not self.is_and[gate])
+
+    @property
+    def is_convex(self) -> bool:
+        """There is a solution in sight, and no choice to make."""
+        return self.root != FALSE and all(node < self.first_gate for node in self.demands)
+
     @cached_property
     def demands(self) -> list[int]:
         """The leaves and the choices that the root needs outright."""

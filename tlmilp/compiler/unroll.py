@@ -11,6 +11,7 @@ import numpy as np
 
 from tlmilp.compiler.ceilings import Ceilings, too_narrow
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
+from tlmilp.compiler.last_goal import last_goal
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import BOTTOM, TOP, Node, Op
 
@@ -22,6 +23,7 @@ class Target:
     The robustness must be at least `floor`; if `ceiling` is higher, it is a variable between the two. The plan must
     complete by `deadline`; with `timed`, the completion step is a variable. With `cut`, whatever the spec asks after
     that step is taken for granted, as are the `waived` nodes of the normal form. Both give a relaxation.
+    `earliest` must be a step before which no plan completes.
     """
 
     floor: float = 0.0
@@ -30,6 +32,7 @@ class Target:
     timed: bool = False
     cut: int | None = None
     waived: frozenset[int] = frozenset()
+    earliest: int = 0
 
 
 def unroll(tables: Tables, ceilings: Ceilings, target: Target) -> Graph:
@@ -57,7 +60,8 @@ class _Unroller:
             leaves[tables.most <= tables.limits_at(max(target.floor, target.ceiling)) + tables.rounding] = TRUE
         leaves[:, self.cut + 1 :] = TRUE
         self.leaves: list[list[int]] = leaves[:, : self.cut + 2].tolist()
-        self.waived = target.waived
+        self.waived, self.earliest = target.waived, target.earliest
+        self.last_goal = last_goal(self.form, self.last) if target.earliest else None
         self.values: dict[tuple[int, bool], list[int]] = {}
 
     def run(self) -> int:
@@ -133,6 +137,8 @@ class _Unroller:
         vacuous = self.clock if counted else [TRUE] * len(self.clock)
         if node.op in (Op.NEXT, Op.WEAK_NEXT):
             return [operands[0][k + 1] if k < self.last else FALSE if node.op is Op.NEXT else vacuous[k] for k in steps]
+        if counted and index == self.last_goal:
+            operands[1] = [FALSE] * self.earliest + operands[1][self.earliest :]
         values = self.expand_window(node, operands[0], operands[1], steps)
         if node.op is Op.RELEASE:
             return [vacuous[k] if k + node.low > self.last else value for k, value in zip(steps, values, strict=True)]

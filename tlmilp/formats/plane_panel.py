@@ -9,8 +9,8 @@ from matplotlib.patches import Patch
 from shapely.plotting import patch_from_polygon
 
 from tlmilp.formats.regions import Outline, View
-from tlmilp.logic.subjects import Subject
 from tlmilp.formats.scene import COLOURS, Scene, shortened
+from tlmilp.logic.subjects import Subject
 
 _MOST_REGIONS = 80
 _SNAPSHOTS = 5

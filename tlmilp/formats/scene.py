@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tlmilp.logic.subjects import Subject, subjects
 from tlmilp.logic.blame import Violation
 from tlmilp.logic.formula import Formula
+from tlmilp.logic.subjects import Subject, subjects
 from tlmilp.model.result import Result, Verdict
 
 COLOURS = {"goal": "#2e9e5b", "obstacle": "#c8453c", "both": "#d99a1c", "path": "#1f5fa8"}

@@ -13,15 +13,13 @@ from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
 from tlmilp.model.dynamics import samples
 from tlmilp.planning.lazy import broken
-from tlmilp.planning.polish import cheapest_inputs, nearest_miss
-from tlmilp.planning.repair import plan_from, plan_near
+from tlmilp.planning.polish import cheapest, nearest_miss
+from tlmilp.planning.repair import by_deadline, plan_from, plan_near
 from tlmilp.planning.search import Search
 from tlmilp.planning.selection import row_margins
 from tlmilp.solvers.interface import Stop
 
 _MOST_EXCLUSIONS = 100
-_STOPPING_STEPS = 4  # modelled past a deadline, so that a solution can usually be continued
-X = {}
 
 
 class Answer(Enum):
@@ -32,8 +30,16 @@ class Answer(Enum):
 
 def decide(search: Search, floor: float = 0.0, deadline: int | None = None, nodes: int | None = None) -> Answer:
     """Is there a plan with this robustness that completes by this step? One that is found is offered to the search."""
-    cut = None if deadline is None else deadline + _STOPPING_STEPS
-    return _refine(search, Target(floor=floor, deadline=deadline, cut=cut), nodes, optimise=False)
+    target = Target(floor) if deadline is None else by_deadline(search, deadline, floor)
+    if not search.waived and search.graph(target).is_convex:
+        target = replace(target, cut=None)
+        if (graph := search.graph(target)).is_convex:  # one LP gives the plan or the proof
+            outcome, inputs = cheapest(search.engine, search.tables, np.array(graph.demands, dtype=int), floor)
+            if outcome is Stop.INFEASIBLE:
+                return Answer.NONE
+            if inputs is not None and search.offer(inputs):
+                return Answer.FOUND
+    return _refine(search, target, nodes, optimise=False)
 
 
 def optimise(search: Search, ceiling: float = 0.0) -> None:
@@ -59,8 +65,6 @@ def _refine(search: Search, target: Target, nodes: int | None, optimise: bool) -
             encoded = encode(search.tables, relaxed, search.graph(relaxed), search.engine.encoding)
             if optimise:
                 charge_objective(encoded.frame, cap)
-            for hook in X.get("hooks", ()):
-                hook(encoded, optimise)
         milp = encoded.frame.finish()
 
         def note_bound(bound: float, cap: float = cap) -> None:
@@ -119,7 +123,7 @@ def _examine(search: Search, encoded: Encoded, values: np.ndarray, target: Targe
     leaves = np.array(sorted(chosen), dtype=int)
     plan = plan_from(search, leaves, target)
     if plan is None:
-        if cheapest_inputs(search.engine, search.tables, leaves, target.floor, precise=True) is not None:
+        if cheapest(search.engine, search.tables, leaves, target.floor, precise=True)[0] is not Stop.INFEASIBLE:
             return None, None
         miss = nearest_miss(search.engine, search.tables, target, leaves)
         if miss is not None and miss.blocking is not None and miss.shortfall > 1e-7:

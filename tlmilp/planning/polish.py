@@ -13,17 +13,24 @@ from tlmilp.model.dynamics import samples
 from tlmilp.planning.engine import Engine
 from tlmilp.solvers.interface import Stop
 
+_LATENESS = 0.01
 
-def cheapest_inputs(
+
+def cheapest(
     engine: Engine, tables: Tables, leaves: np.ndarray, floor: float, precise: bool = False
-) -> np.ndarray | None:
-    """The least effort, or the least of the user's cost, with every leaf holding by `floor`."""
+) -> tuple[Stop, np.ndarray | None]:
+    """The inputs of least effort, or least cost, with every leaf holding by `floor`."""
     frame = Frame(tables, Target(floor=floor), leaves)
-    frame.builder.charge(*(effort_terms(frame) if tables.problem._cost is None else cost_terms(frame)))
+    columns, weights = effort_terms(frame) if tables.problem._cost is None else cost_terms(frame)
+    if tables.problem._goal not in ("effort", "cost"):
+        # Many inputs have equal effort, and most of them chatter. Preferring to act early picks a steady one.
+        steps = np.broadcast_to(np.arange(len(frame.inputs))[:, None], (2, *frame.inputs.shape)).ravel()
+        weights = weights + _LATENESS * steps / len(frame.inputs)
+    frame.builder.charge(columns, weights)
     outcome = engine.run(frame.finish(), precise=precise)
     if outcome.stop is Stop.UNBOUNDED:
         raise InputError("the cost has no minimum. Give bounds to the states and inputs that it rewards.")
-    return None if outcome.values is None else outcome.values[frame.inputs]
+    return outcome.stop, None if outcome.values is None else outcome.values[frame.inputs]
 
 
 def widest_margin(

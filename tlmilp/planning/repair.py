@@ -1,17 +1,31 @@
 """From a run that is nearly right to a verified plan: choose the half-spaces that suit it, solve an LP, and repeat."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.unroll import Target
-from tlmilp.planning.polish import cheapest_inputs, nearest_miss, widest_margin
+from tlmilp.planning.polish import cheapest, nearest_miss, widest_margin
 from tlmilp.planning.search import Search
 from tlmilp.planning.selection import row_margins, select
 from tlmilp.planning.verify import Plan
 
+_STOPPING_STEPS = 4  # modelled past a deadline, so that a solution can usually be continued
 _MOST_ROUNDS = 6
+
+
+def by_deadline(search: Search, deadline: int, floor: float = 0.0) -> Target:
+    """The question "can a plan complete by this step?", with the steps well past it left out."""
+    earliest = int(search.bound) if search.problem._goal == "time" else 0
+    return Target(floor, deadline=deadline, cut=deadline + _STOPPING_STEPS, earliest=earliest)
+
+
+def retimed(run: np.ndarray, factor: float, now: int) -> np.ndarray:
+    """The same path from `now` on, taking `factor` times as long."""
+    times = now + np.arange(math.ceil((len(run) - 1 - now) * factor) + 1) / factor
+    return np.vstack([run[:now], np.column_stack([np.interp(times, np.arange(len(run)), column) for column in run.T])])
 
 
 def plan_near(search: Search, run: np.ndarray, target: Target) -> Plan | None:
@@ -56,7 +70,7 @@ def plan_from(search: Search, leaves: np.ndarray, target: Target) -> Plan | None
         widest = widest_margin(search.engine, search.tables, leaves, target.ceiling)
         floor = max(0.0, widest[0]) if widest else floor
     for precise in (False, True):
-        inputs = cheapest_inputs(search.engine, search.tables, leaves, floor, precise)
+        _, inputs = cheapest(search.engine, search.tables, leaves, floor, precise)
         if inputs is None:
             return None
         if plan := search.offer(inputs):

@@ -15,9 +15,11 @@ from tlmilp.compiler.tables import Tables
 from tlmilp.planning.conditions import Conditions
 from tlmilp.planning.progression import Progression
 
-P = dict(work=4.0, stage=0.15, cell=1.0, mean=0.0, cellsize=1.0, look=1, wide=0.5)
 _SETTLING_STEPS = 4  # a finished candidate must survive this long, so that it can stop
 _MOVES = 9
+# A candidate's score is in steps: its distance to the next goal, plus these.
+_STEPS_A_GOAL = 4.0
+_STEPS_A_FULL_BEAM = 19.2  # for each better candidate at the same stage, as a share of the width
 
 
 class Guess(NamedTuple):
@@ -50,15 +52,14 @@ class Rollout:
         self._high = np.minimum(tables.boxes.high, tables.origin + reach)
         self._grain, self._pace, lag = _motion(self._low[self._now :], self._high[self._now :], tables.units)
         self._watched = np.flatnonzero(rows.normals.any(axis=(0, 1)))
-        self._lookahead = max(1, int(lag[self._watched].max(initial=0)) - 1) + P["look"] - 1
+        self._lookahead = max(1, int(lag[self._watched].max(initial=0)) - 1)
         sizes = np.abs(rows.normals).max(axis=1)
         self._row_pace = np.maximum((sizes * self._pace).max(axis=1, initial=0.0), 1e-300)[:, None]
         self._row_grain = (sizes * self._grain).max(axis=1, initial=0.0)
         self._hard = np.flatnonzero((np.count_nonzero(tables.hard.normals, axis=2) > 1).any(axis=1))
         self._outlooks = np.zeros((0, 3 + len(self._machine.conditions)))
-        self._wanted = np.zeros((0, 0), dtype=bool)
 
-    def guess(self, floor: float, deadline: int, width: int, jitter: bool) -> Guess | None:
+    def guess(self, floor: float, width: int) -> Guess | None:
         limits = self._widened_limits(floor)
         history, last = self._tables.problem._history, self._tables.steps - 1
         idle = np.clip(0.0, self._low[self._now, self._size :], self._high[self._now, self._size :])
@@ -72,10 +73,8 @@ class Rollout:
                 count = len(beams[-1].stages)
                 beam = beams[-1]._replace(samples=np.tile(past[step][:, None], count), parents=np.arange(count))
             else:
-                beam = self._expand(beams[-1], step - 1, jitter)
+                beam = self._expand(beams[-1], step - 1)
             beam = self._read(beam, beams[-1] if beams else None, step, limits)
-            if step >= deadline:
-                beam = beam.take(np.flatnonzero(beam.completed <= deadline))
             if len(beam.stages) == 0:
                 return None
             beams.append(self._prune(beam, step, limits, width))
@@ -90,10 +89,10 @@ class Rollout:
         for index, rows in conjoined_rows(tables).items():
             if index in self._ceilings:
                 room = np.maximum(self._ceilings[index] - floor, 0.0)
-                extra[rows] = np.maximum(extra[rows], P["wide"] * self._row_grain[rows, None] - room)
+                extra[rows] = np.maximum(extra[rows], self._row_grain[rows, None] / 2 - room)
         return tables.limits_at(floor) + tables.rounding + extra
 
-    def _expand(self, beam: _Beam, step: int, jitter: bool) -> _Beam:
+    def _expand(self, beam: _Beam, step: int) -> _Beam:
         size, count = self._size, len(beam.stages)
         low, high = self._low[step, size:, None], self._high[step, size:, None]
         idle = np.clip(0.0, low, high)
@@ -103,8 +102,6 @@ class Rollout:
         else:
             parents = np.arange(count).repeat(2 * _MOVES)
             levels = self._random.integers(-1, 2, (len(low), len(parents))).astype(float)
-        if jitter:
-            levels *= np.minimum(self._random.uniform(0.2, 2.0, levels.shape), 1.0)
         inputs = idle + levels * np.where(levels > 0, high - idle, idle - low)
         A, B = self._dynamics.transition[step, :, :size], self._dynamics.transition[step, :, size:]
         coasting = (A @ beam.samples[:size] + self._dynamics.drift[step][:, None]).take(parents, axis=1)
@@ -179,22 +176,16 @@ class Rollout:
             ahead[: self._size] += self._dynamics.drift[then - 1][:, None]
         shortfalls = np.maximum(self._normals(then) @ ahead - limits[:, then, None], 0.0) / self._row_pace
         outlooks = self._outlooks[beam.stages].T
-        all_d = self._conditions.distances(shortfalls, then) + outlooks[3:]
-        nearest = all_d.min(axis=0, initial=np.inf)
+        nearest = (self._conditions.distances(shortfalls, then) + outlooks[3:]).min(axis=0, initial=np.inf)
         speed = (np.abs(ahead - beam.samples) / self._pace[:, None]).sum(axis=0)
-        score = np.where(np.isfinite(nearest), nearest, speed) + P["work"] * outlooks[0]
-        if P["mean"]:
-            score += P["mean"] * np.where(np.isfinite(all_d), all_d, 0).max(axis=0)
+        score = np.where(np.isfinite(nearest), nearest, speed) + _STEPS_A_GOAL * outlooks[0]
         score -= np.maximum(step + 1 - beam.completed, 0) * 2.0
-        order = np.argsort(score, kind="stable")
-        cells = weights[self._watched] @ np.rint(
-            ahead[self._watched] / (P["cellsize"] * self._pace[self._watched, None])
-        )
-        crowding = P["cell"] * _rank_among_equals((cells + np.pi * beam.stages).round(9)[order])
-        order2 = np.argsort(score[order] + crowding, kind="stable")
-        order, crowding = order[order2], crowding[order2]
-        crowding += P["stage"] * 128 / width * _rank_among_equals(beam.stages[order])
-        return beam.take(order[np.argsort(score[order] + crowding, kind="stable")[:width]])
+        # Candidates that crowd one place or one stage are marked down, so that detours stay in the beam.
+        cells = weights[self._watched] @ np.rint(ahead[self._watched] / self._pace[self._watched, None])
+        for keys, penalty in (((cells + np.pi * beam.stages).round(9), 1.0), (beam.stages, _STEPS_A_FULL_BEAM / width)):
+            order = np.argsort(score, kind="stable")
+            score[order] += penalty * _rank_among_equals(keys[order])
+        return beam.take(np.argsort(score, kind="stable")[:width])
 
     def _trace_back(self, beams: list[_Beam]) -> Guess:
         final = beams[-1]

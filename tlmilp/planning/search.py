@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlmilp.compiler.ceilings import half_widths
+from tlmilp.compiler.ceilings import Ceilings, half_widths
 from tlmilp.compiler.frame import margin_unit
 from tlmilp.compiler.graph import Graph
 from tlmilp.compiler.objective import cost_unit
@@ -43,6 +43,10 @@ class Search:
                 del self._graphs[next(iter(self._graphs))]
             self._graphs[target] = unroll(self.tables, self.ceilings, target)
         return self._graphs[target]
+
+    def narrow(self, ceilings: Ceilings) -> None:
+        if ceilings is not self.ceilings:
+            self.ceilings, self._graphs = ceilings, {}
 
     @property
     def score(self) -> float:

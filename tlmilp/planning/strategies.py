@@ -2,19 +2,20 @@
 
 import math
 
-import numpy as np
-
 from tlmilp.compiler.graph import FALSE, TRUE
 from tlmilp.compiler.pipeline import robustness_ceiling
 from tlmilp.compiler.unroll import Target
 from tlmilp.planning.exact import Answer, decide, optimise
-from tlmilp.planning.repair import plan_near
-from tlmilp.planning.rollout import Rollout
+from tlmilp.planning.guessing import NARROW_BEAM, WIDE_BEAM, guess, hasten
+from tlmilp.planning.repair import by_deadline, plan_near
 from tlmilp.planning.search import Search
 from tlmilp.planning.widths import inscribed_widths
 
 _PROBE_NODES = 200
-X = dict(beam=[(64, False), (200, True)], timebeam=False, gallop=2, stretch=(1.0, 1.25))
+_SCANNED_STEPS = 8  # deadlines that each cost one LP are tried in turn, up to this many
+_EASY_STEPS = 2  # an optimum within this many steps of the first bound is found sooner without a guess
+_MANY_BRANCHES = 400
+_MOST_CLIMBS = 6
 
 
 def run(search: Search) -> None:
@@ -43,35 +44,15 @@ def earliest_completion(search: Search, floor: float = 0.0) -> float:
     return earliest.get(graph.root, 0)
 
 
-def stretched(run: np.ndarray, factor: float, now: int) -> np.ndarray:
-    times = now + np.arange(math.ceil((len(run) - 1 - now) * factor) + 1) / factor
-    return np.vstack([run[:now], np.column_stack([np.interp(times, np.arange(len(run)), column) for column in run.T])])
-
-
-def guess(search: Search, floor: float) -> bool:
-    if not X["beam"]:
-        return False
-    rollout = Rollout(search.tables, search.ceilings, search.engine.check_clock)
-    horizon, now = search.problem.horizon, search.problem._history.now
-    for width, jitter in X["beam"]:
-        found = rollout.guess(floor, horizon, width, jitter)
-        for factor in X["stretch"] if found else ():
-            room = (horizon - now) / max(found.completion_step - now, 1)
-            if factor > 1 and room <= 1:
-                break
-            run = stretched(found.samples, min(factor, max(room, 1)), now)[: horizon + 1]
-            if plan_near(search, run, Target(floor=floor, cut=len(run) - 1)):
-                return True
-    return False
-
-
 def _find(search: Search, floor: float, nodes: int | None = None) -> Answer:
     """Look for any plan with this robustness: by guessing, then among those that finish early, then among all."""
     earliest = earliest_completion(search, floor)
     if earliest == math.inf:
         return Answer.NONE
-    if guess(search, floor):
+    if guess(search, floor, NARROW_BEAM) or guess(search, floor, WIDE_BEAM):
         return Answer.FOUND
+    if floor > 0 and search.best is None:  # something to show if time runs out
+        guess(search, 0.0, NARROW_BEAM)
     deadline = 2 * int(earliest) + 10
     while 1.5 * deadline < search.problem.horizon:
         if decide(search, floor, deadline, _PROBE_NODES) is Answer.FOUND:
@@ -87,31 +68,52 @@ def _any_plan(search: Search) -> bool:
 
 
 def _soonest(search: Search) -> None:
-    earliest = earliest_completion(search)
+    """Refute deadlines upward from the first bound. With a good plan in hand, refute the step before it instead."""
+    horizon, earliest = search.problem.horizon, earliest_completion(search)
     search.raise_bound(earliest)
-    warm = search.best is not None
-    if X["timebeam"] and not search.is_settled:
-        warm = warm or guess(search, 0.0)
+    best_is_good = has_guessed = search.best is not None
     while not search.is_settled:
         low = int(search.bound)
-        if search.best is None:
-            deadline = min(low + int(low - earliest) // X["gallop"], search.problem.horizon)
+        if best_is_good:
+            deadline = int(search.score) - 1
+        elif not search.waived and low < earliest + _SCANNED_STEPS and search.graph(by_deadline(search, low)).is_convex:
+            deadline = low
+        elif search.best is not None:
+            deadline = (low + int(search.score) - 1) // 2
         else:
-            deadline = int(search.score) - 1 if warm else (low + int(search.score) - 1) // 2
-        answer, warm = decide(search, deadline=deadline), False
+            deadline = min(low + int(low - earliest) // 2, horizon)
+            is_large = search.graph(by_deadline(search, deadline)).branches > _MANY_BRANCHES
+            if not has_guessed and (is_large or low > earliest + _EASY_STEPS):
+                is_hard = search.graph(by_deadline(search, min(2 * deadline, horizon))).branches > _MANY_BRANCHES
+                has_guessed, best_is_good = True, guess(search, 0.0, WIDE_BEAM if is_hard else NARROW_BEAM)
+                hasten(search)
+                continue
+        answer, best_is_good = decide(search, deadline=deadline), False
         if answer is Answer.NONE:
-            search.raise_bound(deadline + 1 if deadline < search.problem.horizon else math.inf)
+            search.raise_bound(deadline + 1 if deadline < horizon else math.inf)
         elif answer is Answer.UNSURE or search.score > deadline:
             return
 
 
 def _most_robust(search: Search) -> None:
-    search.ceilings = inscribed_widths(search.engine, search.tables, search.ceilings)
+    """Try for the ceiling. Failing that, climb: asking for any better plan is quicker than asking for the best."""
+    search.narrow(inscribed_widths(search.engine, search.tables, search.ceilings))
     ceiling = robustness_ceiling(search.tables, search.ceilings)
     search.raise_bound(-ceiling)
     if 0 < ceiling < math.inf and not search.is_settled:
         _find(search, ceiling, _PROBE_NODES)
-    if not search.is_settled and _any_plan(search) and not search.is_settled:
+    if search.is_settled or not _any_plan(search):
+        return
+    for _ in range(_MOST_CLIMBS):
+        assert search.best is not None
         plan_near(search, search.best.samples, Target(ceiling=ceiling))
-        if not search.is_settled:
-            optimise(search, ceiling)
+        if search.is_settled:
+            return
+        better = search.score - search.tolerance
+        answer = decide(search, -better)
+        if answer is Answer.NONE:
+            search.raise_bound(better)
+            return
+        if answer is Answer.UNSURE:
+            break
+    optimise(search, ceiling)

@@ -35,18 +35,17 @@ MIP_OPTIONS: dict[str, Any] = {
     "mip_pool_soft_limit": 1,
     "mip_root_presolve_only": True,
 }
-X = dict(mip={"presolve": "off"}, lp={"presolve": "off"})
+_PRESOLVED_BINARIES = 200  # on smaller models presolve takes longer than it saves
 _INTERRUPTIBLE_LP_ROWS = 20_000
 
 
 def run(model: Scaled, settings: Settings) -> Outcome:
     is_mip = bool(model.integer.any())
     options = {"output_flag": False, "threads": settings.threads, "time_limit": float(settings.seconds)}
+    options["presolve"] = "on" if model.integer.sum() >= _PRESOLVED_BINARIES else "off"
     if is_mip:
         # Strong branching pays only when there is an objective to bound.
-        options |= MIP_OPTIONS | {"mip_pscost_minreliable": 4 if model.cost.any() else 0} | X.get("mip", {})
-    else:
-        options |= X.get("lp", {})
+        options |= MIP_OPTIONS | {"mip_pscost_minreliable": 4 if model.cost.any() else 0}
     if settings.nodes is not None:
         options["mip_max_nodes"] = settings.nodes
     if settings.precise:

@@ -1,0 +1,37 @@
+"""`python -m benchmarks [SECTION...]` prints Markdown tables, and stops at the first wrong answer."""
+
+import argparse
+import os
+from pathlib import Path
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
+    from benchmarks import decoys, peer_tools, replanning, scaling, solving, techniques, throughput
+
+    sections = {
+        "solving": lambda: solving.run(given.cap, given.seed, given.out),
+        "horizons": lambda: scaling.long_horizons(given.cap),
+        "robots": lambda: scaling.first_plans(given.cap),
+        "decoys": lambda: decoys.run(given.cap),
+        "replanning": replanning.run,
+        "peers": lambda: peer_tools.run(given.peers),
+        "batches": throughput.run,
+        "techniques": lambda: techniques.run(given.seed),
+    }
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
+    parser.add_argument("--cap", type=float, default=60.0, help="seconds allowed a solve")
+    parser.add_argument("--seed", type=int, default=2026, help="of the generated problems")
+    parser.add_argument("--out", type=Path, default=Path("build"), help="folder for the plot")
+    parser.add_argument("--peers", type=Path, default=Path(".peers"), help="folder of the peers' environments")
+    given = parser.parse_args()
+    if unknown := set(given.sections) - set(sections):
+        parser.error(f"unknown section {unknown.pop()}")
+    given.out.mkdir(parents=True, exist_ok=True)
+    for name in given.sections or sections:
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+
+import tlmilp
+from tests.samples import line
+
+
+def drive(controller, steps, x=0.0, updates=None, pushes=None):
+    """Run x' = x + u, with proposition updates and extra pushes at the given steps."""
+    decisions, path = [], [x]
+    for step in range(steps):
+        decisions.append(controller.step({"x": path[-1]}, (updates or {}).get(step)))
+        path.append(path[-1] + decisions[-1].inputs["u"] + (pushes or {}).get(step, 0))
+    return decisions, path
+
+
+def test_a_goal_already_visited_is_not_owed_again():
+    problem = line("F a & F b", 8, propositions={"a": "x >= 1", "b": "x <= -3"})
+    decisions, path = drive(tlmilp.Controller(problem), 8, updates={2: {"a": "x >= 50"}})
+    assert all(decision.guaranteed for decision in decisions)
+    assert path[:6] == pytest.approx([0, 1, 0, -1, -2, -3])
+
+
+def test_a_goal_that_moves_onto_the_past_is_still_owed():
+    problem = line("F a", 8, propositions={"a": "x >= 5"})
+    decisions, _ = drive(tlmilp.Controller(problem), 4, updates={3: {"a": "x <= 0"}})
+    assert decisions[-1].plan.completion_step == 6
+
+
+def test_an_open_window_keeps_its_deadline():
+    decisions, _ = drive(tlmilp.Controller(line("F[0,4] x >= 3", 9)), 7, pushes={0: -2})
+    assert not decisions[1].guaranteed and "Keeping the rest of the last plan" in decisions[1].warnings[0]
+    assert [decision.broken for decision in decisions[3:5]] == [(), ("F[0,4] x >= 3",)]
+
+
+def test_a_broken_invariant_is_reported_and_kept_from_then_on():
+    decisions, path = drive(tlmilp.Controller(line("G x >= 0 & F[6,6] x <= 0.5", 8)), 8, pushes={1: -0.5})
+    assert decisions[2].broken == ("G x >= 0",) and "has broken" in decisions[2].warnings[0]
+    assert min(path[3:]) >= -1e-6
+
+
+def test_a_replan_out_of_time_keeps_the_last_plan():
+    controller = tlmilp.Controller(line("F x >= 4", wind=0.1))
+    first = controller.step([0])
+    controller._options = replace(controller._options, time_limit=0)
+    second = controller.step([1.05])
+    assert second.inputs["u"] == first.plan.inputs["u"][1]
+    assert "time limit" in second.warnings[0] and "Keeping the rest" in second.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("state", "message"), [({"y": 1}, "'x' is missing"), ([1, 2], "2 entries"), ([float("nan")], "NaN")]
+)
+def test_bad_measurements(state, message):
+    with pytest.raises(tlmilp.InputError, match=message):
+        tlmilp.Controller(line("F x >= 1")).step(state)
+
+
+def test_simulation_notices_a_bad_plan():
+    sound = tlmilp.solve(line("F[4,4] x >= 2", wind=0.25, objective="effort"))
+    careless = tlmilp.solve(line("F[4,4] x >= 2", objective="effort"))
+    assert tlmilp.simulate(sound).violations == 0
+    unsound = tlmilp.simulate(replace(careless, problem=sound.problem))
+    assert unsound.violations > 100 and unsound.worst_robustness == pytest.approx(-1)
+
+
+def test_the_seed_alone_fixes_a_simulation():
+    plan = tlmilp.solve(line("F x >= 2", wind=0.25))
+    with ThreadPoolExecutor(2) as pool:
+        runs = [tlmilp.simulate(plan, runs=2500, seed=s, executor=e) for s, e in ((1, None), (1, pool), (2, None))]
+    first, pooled, other = (simulation.traces[""]["x"] for simulation in runs)
+    assert (first == pooled).all() and (first != other).any()

@@ -1,0 +1,54 @@
+"""Run what the manual shows: `python` and `pycon` blocks, and the commands of `console` blocks with their output."""
+
+import doctest
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import tlmilp
+from tests.conftest import ROOT
+from tests.markdown import blocks, write_files
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if any(b.language in ("console", "pycon") for b in blocks(page))]
+
+
+def matches(shown, printed):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    return not shown or doctest.OutputChecker().check_output(shown, printed, flags)
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_do_what_they_show(page, tmp_path, monkeypatch, shell_environment):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    write_files(page, tmp_path)
+    names = {}
+    for block in blocks(page):
+        if block.language == "python" and not block.file:
+            exec(block.text, names)
+        elif block.language == "pycon":
+            test = doctest.DocTestParser().get_doctest(block.text, names, page.name, None, 0)
+            assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test, clear_globs=False).failed == 0
+            names = test.globs
+        elif block.language == "console":
+            for command, _, shown in (part.partition("\n") for part in re.split(r"(?m)^\$ ", block.text)[1:]):
+                ran = subprocess.run(command, shell=True, env=shell_environment, capture_output=True, text=True)
+                assert ran.returncode in ((0, 1) if shown else (0,)), (command, ran.stderr)
+                assert matches(shown, ran.stdout), (command, ran.stdout)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_is_documented():
+    from tlmilp import plugin, testing
+
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    names = [*tlmilp.__all__, *plugin.__all__, *testing.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []

@@ -1,0 +1,23 @@
+import pytest
+
+import tlmilp
+from tests.conftest import ROOT
+
+OBJECTIVES = {
+    "reach_avoid": ("time", 12),
+    "door_puzzle": ("robustness", 0.4),
+    "warehouse": ("feasible", 0),
+    "drone": ("time", 16),
+    "moving_obstacle": ("time", 10),
+    "heated_room": ("effort", 6.816),
+    "feedback": ("feasible", 0),
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+def test_each_example_solves_survives_and_is_pictured(path):
+    objective, optimum = OBJECTIVES[path.stem]
+    simulation = tlmilp.simulate(tlmilp.load(path, objective=objective), runs=100)
+    assert simulation.result.to_dict()["objective"] == pytest.approx(optimum, abs=1e-3)
+    assert simulation.violations == 0 and tlmilp.plot(simulation).axes
+    assert f"pictures/{path.stem}." in (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")

@@ -1,0 +1,76 @@
+"""Feedback, and safety between samples."""
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tlmilp
+from tests.conftest import ROOT
+from tests.samples import line, plane
+
+THIN_WALL = {"wall": "2.9 <= x <= 3.1 & -3 <= y <= 3", "goal": "5.5 <= x <= 6.5 & abs(y) <= 0.5"}
+
+
+def path_of(result):
+    return shapely.LineString(np.column_stack([result.states["x"], result.states["y"]]))
+
+
+def test_feedback_makes_a_long_disturbed_plan_possible():
+    problem = tlmilp.load(ROOT / "examples" / "feedback.toml", objective="time")
+    open_loop = tlmilp.solve(problem.replace(feedback=None), explain=False)
+    policy = tlmilp.solve(problem)
+    assert (open_loop.status, policy.status, policy.gain.shape) == ("infeasible", "optimal", (2, 4))
+    assert tlmilp.simulate(policy, runs=10_000).violations == 0
+
+
+def test_inputs_are_tightened_by_what_the_feedback_may_use():
+    result = tlmilp.solve(line("F x >= 3", wind=0.25, feedback=[[-1.0]]))
+    assert result.objective == 4
+    assert result.inputs["u"][:4] == pytest.approx([1, 0.75, 0.75, 0.75])
+    assert result.to_dict()["gain"] == [[-1.0]]
+
+
+def test_a_gain_that_leaves_no_room_is_explained():
+    result = tlmilp.solve(line("F x >= 1", wind=0.6, feedback=[[-1.9]]))
+    assert result.status == "infeasible" and "no room" in result.reason and "'u'" in result.reason
+
+
+def test_plain_mode_jumps_a_thin_wall_and_says_so():
+    result = tlmilp.solve(plane("G !wall & F goal", THIN_WALL))
+    assert result.objective == 3 and path_of(result).intersects(shapely.box(2.9, -3, 3.1, 3))
+    assert "between_samples = true" in result.warnings[0]
+
+
+@pytest.mark.parametrize("spec", ["G !wall & F goal", "!F wall & F goal", "G[0,7] !wall & F goal"])
+def test_between_samples_goes_round_a_thin_wall(spec):
+    result = tlmilp.solve(plane(spec, THIN_WALL, between_samples=True))
+    assert result.objective == 5 and not path_of(result).intersects(shapely.box(2.9, -3, 3.1, 3))
+    assert result.warnings == ()
+
+
+@settings(max_examples=25)
+@given(
+    st.integers(0, 2**16),
+    st.sampled_from(["feasible", "time", "robustness", "effort"]),
+    st.sampled_from(["implication", "equivalence"]),
+    st.sampled_from([None, "lqr"]),
+)
+def test_no_disturbed_segment_meets_a_tilted_wall(seed, objective, encoding, feedback):
+    random = np.random.default_rng(seed)
+    angle, centre = random.uniform(-0.6, 0.6), np.array([3.0, random.uniform(-1, 1)])
+    across, along = np.array([np.cos(angle), np.sin(angle)]), np.array([-np.sin(angle), np.cos(angle)])
+    normals = np.array([across, -across, along, -along])
+    wall = tlmilp.Polytope(["x", "y"], normals, normals @ centre + [0.02, 0.02, 1.5, 1.5])
+    corners = [centre + 0.02 * i * across + 1.5 * j * along for i, j in ((1, 1), (1, -1), (-1, -1), (-1, 1))]
+    system = tlmilp.System.from_text(
+        {"x": "x + ux + wx", "y": "y + uy + wy"},
+        {"x": 0, "y": 0},
+        inputs={"ux": (-2, 2), "uy": (-2, 2)},
+        disturbances={"wx": (-0.05, 0.05), "wy": (-0.05, 0.05)},
+    )
+    options = {"horizon": 6, "objective": objective, "feedback": feedback, "between_samples": True}
+    problem = tlmilp.Problem(system, "G !wall & F goal", THIN_WALL | {"wall": wall}, **options)
+    (runs,) = tlmilp.simulate(problem, runs=60, seed=seed, encoding=encoding).traces.values()
+    assert not shapely.intersects(shapely.linestrings(runs["x"], runs["y"]), shapely.Polygon(corners)).any()

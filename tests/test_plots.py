@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.text import Text
+
+import tlmilp
+from benchmarks import families
+from tests.samples import CART, line, plane
+from tlmilp.formats.scene import COLOURS
+
+
+def texts(figure):
+    return {text.get_text() for text in figure.findobj(Text)}
+
+
+@pytest.mark.parametrize(("suffix", "signature"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_each_format(cli, write, tmp_path, suffix, signature):
+    assert cli("solve", write("p.toml", CART), "--plot", f"plan.{suffix}").code == 0
+    assert (tmp_path / f"plan.{suffix}").read_bytes().startswith(signature)
+
+
+def test_polarity_tells_goals_from_obstacles():
+    regions = {"a": "1 <= x <= 2 & 1 <= y <= 2", "b": "3 <= x <= 4 & 3 <= y <= 4"}
+    panel = tlmilp.plot(tlmilp.solve(plane("G (a -> false) & !G !b", regions))).axes[0]
+    colours = {round(patch.get_path().vertices[:, 0].min()): patch.get_facecolor()[:3] for patch in panel.patches}
+    assert colours == {1: to_rgb(COLOURS["obstacle"]), 3: to_rgb(COLOURS["goal"])}
+
+
+def test_one_state_and_twelve():
+    assert {"x", "u"} <= texts(tlmilp.plot(tlmilp.solve(line("F x >= 2"))))
+    problem = families.generate(0, ("time",))["many_states_time"]
+    assert set(problem.system.states) <= texts(tlmilp.plot(tlmilp.solve(problem), axes=["x", "z"]))
+
+
+def test_checks_simulations_and_infeasible_problems():
+    verdict = tlmilp.check("G speed <= 30", {"speed": np.arange(40.0)})
+    simulation = tlmilp.simulate(line("F x >= 2", wind=0.1), runs=30)
+    subjects = {"violated": verdict, "0 violations in 30 runs": simulation, "infeasible": tlmilp.solve(line("F x > 9"))}
+    for words, subject in subjects.items():
+        assert any(words in text for text in texts(tlmilp.plot(subject)))
+
+
+def test_users_text_is_not_read_as_mathematics():
+    figure = tlmilp.plot(tlmilp.solve(line("F x >= 2  # $\\nonsense{$")))
+    assert figure._repr_png_().startswith(b"\x89PNG")
