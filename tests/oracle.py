@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -198,6 +199,7 @@ def solve_milp(milp: Milp, inputs=None, solver="highs"):
             return None, None
         lower[milp.inputs] = upper[milp.inputs] = inputs
         milp = replace(milp, lower=lower, upper=upper)
-    outcome = Options(solver=solver).start_engine().run(milp)
+    with ThreadPoolExecutor(1) as thread:  # HiGHS fixes a thread's settings on its first run
+        outcome = thread.submit(Options(solver=solver).start_engine().run, milp).result()
     assert outcome.stop.name in ("OPTIMAL", "INFEASIBLE")
     return (None, None) if outcome.values is None else (float(milp.cost @ outcome.values), outcome.values)

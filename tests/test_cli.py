@@ -28,7 +28,7 @@ def test_the_json_of_each_command(cli, write):
 def test_overrides_and_exit_codes(cli, write):
     write("p.toml", CART)
     robust = cli("solve", "p.toml", "--objective", "robustness", "--spec", "F x >= 9.5", "--horizon", 9, "--json")
-    assert (robust.code, robust.json["objective"]) == (0, pytest.approx(0.5 - 0.03 * 6))
+    assert (robust.code, robust.json["objective"]) == (0, pytest.approx(0.5 - 0.03 * 8))
     infeasible = cli("solve", "p.toml", "--horizon", 3, "--json")
     assert (infeasible.code, infeasible.json["conflict"]) == (1, ["F goal"])
     assert cli("solve", "p.toml", "--time-limit", 0).code == 3

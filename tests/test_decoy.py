@@ -83,9 +83,10 @@ def test_one_decoy_and_one_threat_need_no_safe_set(cli, write):
 
 
 def test_one_infeasible_decoy_loses_no_other_plan(cli, write):
-    outcome = cli("solve", write("d.toml", STUDY), "--horizon", 10, "--json", "--no-explain", "--plot", "some.png")
+    outcome = cli("solve", write("d.toml", STUDY), "--horizon", 7, "--json", "--plot", "some.png")
     assert (outcome.code, outcome.json["status"]) == (1, "infeasible")
     assert {decoy for decoy, plan in outcome.json["plans"].items() if plan["status"] == "optimal"} == {"d1", "d3"}
+    assert outcome.json["plans"]["d5"]["suggestions"][0]["kind"] == "horizon"
 
 
 def test_drift_that_outgrows_the_cone_is_named(cli, write):

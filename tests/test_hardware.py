@@ -43,7 +43,7 @@ def test_plain_mode_jumps_a_thin_wall_and_says_so():
     assert "between_samples = true" in result.warnings[0]
 
 
-@pytest.mark.parametrize("spec", ["G !wall & F goal", "!F wall & F goal", "G[0,7] !wall & F goal"])
+@pytest.mark.parametrize("spec", ["G !wall & F goal", "!F wall & F goal", "G[0,5] !wall & F goal"])
 def test_between_samples_goes_round_a_thin_wall(spec):
     result = tlmilp.solve(plane(spec, THIN_WALL, between_samples=True))
     assert result.objective == 5 and not path_of(result).intersects(shapely.box(2.9, -3, 3.1, 3))

@@ -122,7 +122,8 @@ def test_pandas_frames_are_traces():
 @pytest.mark.parametrize(
     ("trace", "message"),
     [({"x": [1, 2], "y": [1]}, "differ in length"), ({"x": [], "y": []}, "no samples"), ([1, 2], "must map names"),
-     ({"x": [1, math.nan], "y": [1, 2]}, "row 1, column 'x'"), ({"x": [[1]], "y": [1]}, "shape"), ({"x": [1], "Y": [1]}, "Did you mean 'Y'")],
+     ({"x": [1, math.nan], "y": [1, 2]}, "row 1, column 'x'"), ({"x": [[1]], "y": [1]}, "shape"),
+     ({"x": [1], "Y": [1]}, "Did you mean 'Y'")],
 )  # fmt: skip
 def test_bad_traces(trace, message):
     with pytest.raises(tlmilp.InputError, match=message):

@@ -13,7 +13,13 @@ SOLVERS = {"scip": "pyscipopt", "gurobi": "gurobipy"}
 @pytest.mark.parametrize("objective", ["time", "robustness", "effort"])
 def test_scip_reads_an_export_back_to_the_same_optimum(cli, write, suffix, encoding, objective):
     pyscipopt = pytest.importorskip("pyscipopt")
-    options = (write("p.toml", CART.replace("wall", "mür")), "--objective", objective, "--horizon", 9)
+    options = (
+        write("p.toml", CART.replace("goal = ", '"göal" = ').replace("F goal", "F göal")),
+        "--objective",
+        objective,
+        "--horizon",
+        9,
+    )
     assert cli("export", *options, f"model.{suffix}", "--encoding", encoding).code == 0
     model = pyscipopt.Model()
     model.hideOutput()
@@ -21,14 +27,14 @@ def test_scip_reads_an_export_back_to_the_same_optimum(cli, write, suffix, encod
     names = {variable.name for variable in model.getVars()}
     model.optimize()
     assert model.getObjVal() == pytest.approx(cli("solve", *options, "--json").json["objective"], abs=1e-4)
-    assert {"x_3", "a_0"} <= names and any(name.startswith("in_goal_7") for name in names) | (objective == "time")
+    assert {"x_3", "a_0"} <= names and any(name.startswith("in_gu00f6al_7") for name in names)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize(("objective", "optimum"), [("time", 5), ("robustness", 1 / 3), ("effort", 5)])
+@pytest.mark.parametrize(("objective", "optimum"), [("time", 5), ("robustness", 0.5), ("effort", 5)])
 def test_other_solvers(solver, objective, optimum):
     pytest.importorskip(SOLVERS[solver])
-    result = tlmilp.solve(line("F x >= 3 & F x <= -1", objective=objective), solver=solver)
+    result = tlmilp.solve(line("F x >= 3 & F x <= -1", 7, objective=objective), solver=solver)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-4))
     assert tlmilp.solve(line("F x >= 3 & F x <= -2"), solver=solver).conflict == ("F x >= 3", "F x <= -2")
 

@@ -1,7 +1,7 @@
 """Sequential bottleneck assignment with robustness margins, for any weight matrix.
 
 The pair of order 1 is the heaviest pair of an assignment whose heaviest pair is as light as can be. Its margin is how
-much heavier the best assignment becomes if that pair is forbidden. Removing the pair and repeating gives the next order.
+much heavier the best assignment becomes if that pair is forbidden. Remove the pair and repeat for the next order.
 """
 
 import bisect
@@ -67,7 +67,7 @@ def _bottleneck_matching(matrix: np.ndarray) -> dict[int, int]:
 
 
 def _critical_task(matrix: np.ndarray, agent_of: dict[int, int]) -> tuple[dict[int, int], int, float]:
-    """Lighten the matching while that is possible. Returns it, the task of its critical pair, and that pair's margin."""
+    """Lighten the matching as far as it goes. Returns it, the task of its critical pair, and that pair's margin."""
     while True:
         heaviest = max(matrix[agent, task] for task, agent in agent_of.items())
         best_task, best_margin = -1, -math.inf

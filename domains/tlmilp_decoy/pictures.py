@@ -142,5 +142,5 @@ def plot_seduction(engagement: Engagement, traces: Traces) -> Figure:
         panels.shift(decoy, signals["doppler_hz"], step)
         if step is not None:
             panels.mark(path[step], "in position", colour)
-    styles = {"decoy": "-", "threat, last quarter": "-.", "fake asset": ":"}
+    styles: dict[str, Any] = {"decoy": "-", "threat, last quarter": "-.", "fake asset": ":"}
     return panels.finish([Line2D([], [], color="0.3", linestyle=style, label=text) for text, style in styles.items()])

@@ -9,6 +9,7 @@ from tlmilp_decoy.engagement import Engagement
 from tlmilp_decoy.threat import COMMAND, POSITION, VELOCITY
 
 SPEC = "F (cone & !burn_through & G doppler)"
+_SPARE_STEPS = 100  # so that an explanation can try longer horizons
 _ERRORS = ("wx", "wy", "wz", "wvx", "wvy", "wvz")
 
 
@@ -17,7 +18,7 @@ def positioning_problem(engagement: Engagement, decoy: str, horizon: int) -> Pro
     parameters, eye, zero = engagement.parameters, np.eye(3), np.zeros((3, 3))
     sizes = [parameters.decoy_max_speed] * 6 + [parameters.position_error] * 3 + [parameters.velocity_error] * 3
     bounds = {name: (-size, size) for name, size in zip(VELOCITY + COMMAND + _ERRORS, sizes, strict=True)}
-    low, high = engagement.safe_sets[decoy].box(np.arange(horizon + 1) * parameters.sample_time)
+    low, high = engagement.safe_sets[decoy].box(np.arange(horizon + _SPARE_STEPS + 1) * parameters.sample_time)
     system = System(
         np.block([[eye, parameters.sample_time * eye], [zero, zero]]),
         np.vstack([zero, eye]),
@@ -28,7 +29,7 @@ def positioning_problem(engagement: Engagement, decoy: str, horizon: int) -> Pro
         bounds=bounds | {"z": (parameters.decoy_diameter / 2, math.inf)},
         constraints=[Polytope(POSITION, np.vstack([eye, -eye]), np.hstack([high, -low]))],
     )
-    propositions = engagement.approach(decoy, horizon).propositions()
+    propositions = engagement.approach(decoy, horizon + _SPARE_STEPS).propositions()
     return Problem(system, SPEC, propositions, horizon=horizon, objective="time")
 
 

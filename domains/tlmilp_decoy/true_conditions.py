@@ -31,7 +31,7 @@ def judge_plan(approach: Approach, plan: tlmilp.Result) -> str | None:
     normals, offsets = approach.outer_cone()
     nearest = np.linalg.norm(np.clip(approach.positions, low, high) - approach.positions, axis=1)
     shifts = approach.doppler_deviation(np.where(_CORNERS, *_tube(plan, VELOCITY)))
-    signals = {f"true.{name}": margin for name, margin in margins._asdict().items()} | {
+    signals = {f"true.{name}": margin for name, margin in zip(("cone", "jamming", "doppler"), margins, strict=True)} | {
         "true.clear_of_cone": ((np.where(_CORNERS, low, high) @ normals.T).min(axis=0) - offsets).max(axis=1),
         "true.beyond_jamming": nearest - approach.jamming_ranges,
         "true.off_band": np.maximum(shifts.min(axis=0), -shifts.max(axis=0)) - approach.parameters.doppler_tolerance_hz,

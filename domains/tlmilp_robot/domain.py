@@ -64,13 +64,15 @@ class RobotScenario(Scenario):
     def plot(self, plans: Mapping[str, tlmilp.Result]) -> "Figure":
         from tlmilp_robot.pictures import still
 
-        return still(self.world, *plans.values())
+        (plan,) = plans.values()
+        return still(self.world, plan)
 
     def plot_simulation(self, simulation: Simulation) -> "Figure":
         from tlmilp_robot.pictures import still
 
         assert isinstance(simulation.result, ScenarioResult)
-        return still(self.world, *simulation.result.plans.values(), simulation)
+        (plan,) = simulation.result.plans.values()
+        return still(self.world, plan, simulation)
 
     def animate(self, plans: Mapping[str, tlmilp.Result]) -> "Animation":
         from tlmilp_robot.pictures import animation

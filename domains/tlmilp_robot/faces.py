@@ -30,7 +30,7 @@ def box(low: np.ndarray, high: np.ndarray) -> Join:
 
 
 def ball(centre: np.ndarray, radius: float, inside: bool) -> Join:
-    """A polytope inside the circle or sphere, or around it. Keeping out costs a choice a face, so that one has fewer."""
+    """A polytope inside the circle or sphere, or around it. The outer one has fewer faces: each costs a binary."""
     if len(centre) == 2:
         count = 16 if inside else 8
         angles = 2 * np.pi * np.arange(count) / count

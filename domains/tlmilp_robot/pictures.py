@@ -88,7 +88,9 @@ class _Scene:
             here = np.array([np.interp(step, np.arange(len(path)), column) for column in path.T])
             for panel, view in zip(self.panels, self.views, strict=True):
                 colour, radius = self.colours[name], self.world.robots[name].radius
-                drawn.append(panel.add_patch(Circle(here[view], radius, facecolor=(colour, 0.35), edgecolor=colour)))
+                drawn.append(
+                    panel.add_patch(Circle(tuple(here[view]), radius, facecolor=(colour, 0.35), edgecolor=colour))
+                )
                 passed = np.vstack([path[: int(step) + 1], here]) if trail else here[None]
                 drawn += panel.plot(*passed.T[view], color=colour, marker="o", markersize=2.5, linewidth=1.3)
         return drawn
@@ -102,7 +104,7 @@ class _Scene:
 
 
 def still(world: World, plan: Result, simulation: Simulation | None = None) -> Figure:
-    """Each robot is drawn to size at the start and at the completion step, with the boxes that disturbances can fill."""
+    """Each robot is drawn to size at the start and at the completion step, with its disturbance tube."""
     scene = _Scene(world, plan, f"{simulation.violations} violations in {simulation.runs} runs" if simulation else "")
     last, done = plan.problem.horizon, plan.completion_step or 0
     scene.shapes(0)
@@ -122,7 +124,8 @@ def still(world: World, plan: Result, simulation: Simulation | None = None) -> F
 
 
 def animation(world: World, plan: Result) -> FuncAnimation:
-    scene, drawn = _Scene(world, plan), []
+    scene = _Scene(world, plan)
+    drawn: list[Any] = []
     for text in scene.figure.texts:
         text.set_parse_math(False)
     last = min((plan.completion_step or plan.problem.horizon) + 2, plan.problem.horizon)

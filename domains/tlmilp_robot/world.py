@@ -68,7 +68,8 @@ class World:
         )
 
     def _system(self) -> tlmilp.System:
-        blocks, start, bounds = [], [], {}
+        blocks, start = [], []
+        bounds: dict[str, tuple[float, float]] = {}
         names: dict[str, list[str]] = {"states": [], "inputs": [], "disturbances": []}
         eye, period = np.eye(len(self.axes)), self.period
         for name, robot in self.robots.items():

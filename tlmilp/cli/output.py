@@ -43,9 +43,8 @@ def show(answer: Any, as_json: bool) -> None:
 def _print_pairs(rows: Sequence[tuple[str, str]]) -> None:
     width = max((len(label) for label, _ in rows), default=0)
     for label, text in rows:
-        click.echo(
-            f"{click.style(printable(label).ljust(width), bold=True)}  {click.style(printable(text), _STYLES.get(text))}"
-        )
+        heading = click.style(printable(label).ljust(width), bold=True)
+        click.echo(f"{heading}  {click.style(printable(text), _STYLES.get(text))}")
 
 
 def _print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

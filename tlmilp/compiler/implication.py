@@ -112,7 +112,8 @@ class _Encoder:
                 self.hand(child, column)
 
     def choose(self, gate: int, column: int | None) -> None:
-        options, stack = {}, list(self.graph.children[gate])[::-1]
+        options: dict[int, None] = {}
+        stack = list(self.graph.children[gate])[::-1]
         while stack:
             node = stack.pop()
             if node in self.certain:

@@ -13,7 +13,7 @@ from tlmilp.model.dynamics import Dynamics
 def demanded_rows(form: NormalForm, rows: Halfspaces, now: int) -> Halfspaces:
     """The spec's rows, with a finite limit only where a top-level G demands them after `now`."""
     limits = np.full(rows.limits.shape, np.inf)
-    last = limits.shape[1] - 1
+    last = rows.limits.shape[1] - 1
     for index in form.conjuncts(form.root):
         node = form.nodes[index]
         if node.op is Op.RELEASE and node.operands[0] == BOTTOM:

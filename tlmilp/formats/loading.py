@@ -66,6 +66,8 @@ def _parse_toml(text: str) -> dict[str, Any]:
     remedy = "Check the quotes, commas and brackets there."
     if re.search("[“”‘’]", lines[row]):
         remedy = 'Use straight quotes (").'
+    elif not lines[row].partition("=")[0].isascii():
+        remedy = "Put a name with accents or other scripts in quotes."
     elif re.search("overwrite|twice|[Dd]uplicate", failure):
         remedy = "That is a duplicate name; remove or rename one."
     shown = f"\n    {lines[row].strip()[:120]}" if lines[row].strip() else ""

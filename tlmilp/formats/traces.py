@@ -28,7 +28,7 @@ def read_trace(
     code_page: str | None = None,
     decimal: str | None = None,
 ) -> dict[str, np.ndarray]:
-    """The file's columns. Only the `wanted` ones are read; the rest are NaN. Those in `short` may lack their last cell."""
+    """Only the `wanted` columns are read; the rest are NaN. Those in `short` may lack their last cell."""
     text = read_text(path, code_page)
     delimiter, header_line = _layout(text, wanted)
     rows = [row for row in _rows(text, delimiter) if row[0] >= header_line]

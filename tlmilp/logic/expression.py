@@ -25,7 +25,7 @@ def _side(terms: Iterable[tuple[str, float]], constant: float) -> Side:
 def _plain(side: Side) -> Side:
     if side.absolute:
         raise InputError(
-            f"{side_text(side)} must be a whole side of a comparison. Move the rest of the arithmetic to the other side."
+            f"{side_text(side)} must be a whole side of a comparison. Move the other terms to the other side."
         )
     return side
 

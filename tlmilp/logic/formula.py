@@ -14,10 +14,8 @@ from tlmilp.errors import InputError
 from tlmilp.limits import MAX_NESTING
 from tlmilp.logic.source import Span
 
-_node = dataclass(frozen=True, repr=False)
 
-
-@_node
+@dataclass(frozen=True, repr=False)
 class Formula:
     """A temporal-logic formula. Combine with `&`, `|`, `~` and the methods below; `str` gives text that parses back."""
 
@@ -120,17 +118,17 @@ class Side:
     absolute: bool = False
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Truth(Formula):
     value: bool
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Name(Formula):
     name: str
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Comparison(Formula):
     """`sides[0] operators[0] sides[1] operators[1] ...`"""
 
@@ -142,7 +140,7 @@ class Comparison(Formula):
         return tuple(dict.fromkeys(name for side in self.sides for name, _ in side.terms))
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Unary(Formula):
     operand: Formula
 
@@ -151,7 +149,7 @@ class Unary(Formula):
         return (self.operand,)
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Binary(Formula):
     left: Formula
     right: Formula
@@ -161,7 +159,7 @@ class Binary(Formula):
         return (self.left, self.right)
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Junction(Formula):
     operands: tuple[Formula, ...]
     neutral: ClassVar[bool]
@@ -213,22 +211,22 @@ class WeakUntil(Binary):
     pass
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Eventually(Unary):
     window: Window = Window()
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Always(Unary):
     window: Window = Window()
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Until(Binary):
     window: Window = Window()
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Release(Binary):
     window: Window = Window()
 
@@ -239,7 +237,7 @@ _TEMPORAL = (Next, WeakNext, Eventually, Always, Until, Release, WeakUntil)
 # The nodes below have no spelling. They appear when a formula is bound to a problem.
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Named(Unary):
     """A proposition together with its definition."""
 
@@ -268,7 +266,7 @@ class Swept(Unary):
     """The operand holds from this sample to the next, by the same half-spaces at both ends."""
 
 
-@_node
+@dataclass(frozen=True, repr=False)
 class Before(Formula):
     """True at the steps before `step`."""
 

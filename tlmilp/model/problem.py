@@ -152,7 +152,7 @@ class Problem:
 
 
 def _unrolled_size(formula: f.Formula, horizon: int) -> int:
-    """Half-spaces and operators times steps, where a bounded window under another temporal operator counts its width."""
+    """Half-spaces and operators times steps. A bounded window under a temporal operator counts its width."""
     nodes = list(f.walk(formula))
     size = sum(node.offsets.shape[1] if isinstance(node, f.Region) else 1 for node in nodes) * (horizon + 1)
     for outer in nodes:

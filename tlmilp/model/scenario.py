@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tlmilp.errors import InputError
 from tlmilp.model.problem import Problem
-from tlmilp.model.result import Displayed, Result, Stats, Status, jsonable
+from tlmilp.model.result import Displayed, Result, Status, jsonable
 
 if TYPE_CHECKING:
     from matplotlib.animation import Animation
@@ -111,9 +111,11 @@ class ScenarioResult(Displayed):
             answer = self.plans[SOLE_AGENT].to_dict()
         else:
             stats = [plan.stats for plan in self.plans.values()]
-            sizes = [max(getattr(one, size) for one in stats) for size in ("variables", "binaries", "constraints")]
+            largest = max(stats, key=lambda one: (one.binaries, one.variables))
             answer = {"status": self.status, "plans": {agent: plan.to_dict() for agent, plan in self.plans.items()}}
-            answer["stats"] = jsonable(Stats(*sizes, self.seconds, sum(one.solver_calls for one in stats)))
+            answer["stats"] = jsonable(
+                replace(largest, seconds=self.seconds, solver_calls=sum(one.solver_calls for one in stats))
+            )
         return answer | jsonable(dict(self.report.data)) | {"status": self.status, "warnings": list(self.warnings)}
 
     def summary(self) -> list[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """Ways in which a valid plan may not be what its author meant."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,7 @@ def cut_windows(problem: Problem, plan: Plan, verifier: Verifier) -> list[str]:
         and node.window.high < np.inf
     }
 
-    def relies_on(nodes: list[f.Formula]) -> bool:
+    def relies_on(nodes: Sequence[f.Formula]) -> bool:
         judgement = verifier.monitor(plan.states, plan.inputs, distrusted=nodes).judge(problem._formula)
         weaker = problem._goal == "robustness" and judgement.robustness < plan.robustness - 1e-6 * abs(plan.robustness)
         return judgement.completion_step != plan.completion_step or weaker
@@ -49,8 +50,8 @@ def crossings(problem: Problem, plan: Plan) -> list[str]:
         steps = _crossed_at(problem, invariant, plan.samples)
         if steps:
             found.append(
-                f"the straight path between samples breaks '{f.own_words(invariant)}' after {steps_text(tuple(steps))}. "
-                "Set between_samples = true to forbid that."
+                f"the straight path between samples breaks '{f.own_words(invariant)}' "
+                f"after {steps_text(tuple(steps))}. Set between_samples = true to forbid that."
             )
     return found[:_MOST_NAMED]
 

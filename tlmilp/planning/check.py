@@ -25,7 +25,7 @@ def check(
     propositions: Mapping[str, Proposition] | None = None,
     constants: Mapping[str, float] | None = None,
 ) -> Verdict:
-    """Judge a trace: a mapping from names to samples, or a pandas frame. Columns that the spec does not read are ignored.
+    """Judge a trace: a mapping from names to samples, or a pandas frame. Unused columns are ignored.
 
     A problem or a scenario supplies its own spec and propositions, and its inputs may be one sample short.
     """

@@ -43,7 +43,7 @@ class Decision:
 
 
 class Controller:
-    """Call `step` once a sample with the measured state. `options` are `encoding`, `solver`, `time_limit`, `threads`."""
+    """Call `step` once a sample with the measured state. `options` are encoding, solver, time_limit and threads."""
 
     def __init__(self, problem: Problem, **options: Any) -> None:
         if not isinstance(problem, Problem):

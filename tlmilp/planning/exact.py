@@ -17,6 +17,7 @@ from tlmilp.planning.polish import cheapest, nearest_miss
 from tlmilp.planning.repair import by_deadline, plan_from, plan_near
 from tlmilp.planning.search import Search
 from tlmilp.planning.selection import row_margins
+from tlmilp.planning.verify import Plan
 from tlmilp.solvers.interface import Stop
 
 _MOST_EXCLUSIONS = 100
@@ -113,7 +114,9 @@ def _none(search: Search, cap: float, optimise: bool) -> Answer:
     return Answer.NONE
 
 
-def _examine(search: Search, encoded: Encoded, values: np.ndarray, target: Target) -> tuple[object, list[int] | None]:
+def _examine(
+    search: Search, encoded: Encoded, values: np.ndarray, target: Target
+) -> tuple[Plan | None, list[int] | None]:
     """Fix a solution's choices and solve their LP, which has none of the MILP's leak.
 
     Returns the plan, if any, and the columns that need not be tried together again; None if the LP's answer fails

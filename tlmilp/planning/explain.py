@@ -94,9 +94,9 @@ class Explanation:
             if is_input and problem._dynamics.gain.any() and needed > 0.5 * (high - low):
                 verdict = f"no room from step {np.argmax(widths < 0)}" if widths.min() < 0 else "little room"
                 return (
-                    f"the feedback gain leaves {verdict} in the input '{name}': countering disturbances may use a range "
-                    f"of {needed:.3g}, and its bounds span {high - low:.3g}. Use a smaller gain (for LQR, larger "
-                    "input_weights), wider input bounds or smaller disturbances."
+                    f"the feedback gain leaves {verdict} in the input '{name}': countering disturbances may use a "
+                    f"range of {needed:.3g}, and its bounds span {high - low:.3g}. Use a smaller gain (for LQR, "
+                    "larger input_weights), wider input bounds or smaller disturbances."
                 )
             if not is_input and widths.min() < 0 and not problem._dynamics.disturbance.is_point:
                 remedy = "Add [feedback], or shorten" if problem.feedback is None else "Change the gain, or shorten"

@@ -45,7 +45,7 @@ def plan_near(search: Search, run: np.ndarray, target: Target) -> Plan | None:
 
 
 def _mend(search: Search, run: np.ndarray, target: Target, trust: bool = False) -> tuple[np.ndarray, np.ndarray] | None:
-    """A run and leaves that it satisfies. With `trust`, a run that seems to satisfy its leaves is not tried by an LP."""
+    """A run and leaves that it satisfies. With `trust`, a run that seems to do so is not tried by an LP."""
     tables, graph, shortfall = search.tables, search.graph(target), np.inf
     if graph.root == FALSE:
         return None

@@ -201,7 +201,7 @@ class Rollout:
 
 
 def _motion(low: np.ndarray, high: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each signal: the first change an input can make in it, its typical change a step, and the delay of the first."""
+    """For each signal: the first change an input can make in it, its typical change a step, and their delay."""
     radius = (high - low) / 2
     movable = radius > 1e-9 * units
     lag = movable.argmax(axis=0)

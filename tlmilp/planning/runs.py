@@ -47,7 +47,8 @@ def open_loop(plan: Result, disturbances: np.ndarray) -> Runs:
 
 def closed_loop(plan: Result, disturbances: np.ndarray, options: Mapping[str, Any]) -> Runs:
     """Start with the plan, and replan at every later step."""
-    dynamics, warnings = plan.problem._dynamics, []
+    dynamics = plan.problem._dynamics
+    warnings: list[str] = []
     states, inputs = (np.tile(planned, (len(disturbances), 1, 1)) for planned in plan._arrays())
     for run, drawn in enumerate(disturbances):
         controller = Controller(plan.problem, **options)

@@ -22,7 +22,7 @@ OPTIMALITY_TOLERANCE = 5e-5
 
 
 class Search:
-    """Scores are objectives turned so that lower is better. The bound is inf once there is proof that no plan exists."""
+    """Scores are objectives turned so that lower is better. The bound is inf once it is proved that no plan exists."""
 
     def __init__(self, problem: Problem, engine: Engine, report: Callable[[Progress], None] | None = None) -> None:
         self.problem, self.engine, self._report = problem, engine, report

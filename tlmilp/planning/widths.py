@@ -10,7 +10,7 @@ from tlmilp.planning.engine import Engine
 
 
 def inscribed_widths(engine: Engine, tables: Tables, known: Ceilings) -> Ceilings:
-    """Find the deepest point of each tilted set. The duals weigh its faces so that the position cancels at every step."""
+    """Find the deepest point of each tilted set. The duals weigh its faces so that the position cancels."""
     rows, low, high = tables.rows, unbounded(tables.boxes.low), unbounded(tables.boxes.high)
     tilted = (np.count_nonzero(rows.normals, axis=2) > 1).any(axis=1)
     usable = np.isfinite(rows.limits).all(axis=1) & (rows.normals == rows.normals[:, :1]).all(axis=(1, 2)) & ~rows.held
@@ -30,8 +30,10 @@ def inscribed_widths(engine: Engine, tables: Tables, known: Ceilings) -> Ceiling
         builder.put(faces[index], depth, 1.0)
         builder.charge(depth, -1 / units.min())
     duals = engine.run(builder.finish(np.zeros(0), np.zeros(0))).duals
+    if duals is None:
+        return known
     ceilings = dict(known)
-    for index, members in sets.items() if duals is not None else ():
+    for index, members in sets.items():
         weights = np.abs(duals[faces[index]]) / tables.row_units[members]
         if weights.sum() > 0:
             weights /= weights.sum()

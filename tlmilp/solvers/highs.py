@@ -41,7 +41,7 @@ _INTERRUPTIBLE_LP_ROWS = 20_000
 
 def run(model: Scaled, settings: Settings) -> Outcome:
     is_mip = bool(model.integer.any())
-    options = {"output_flag": False, "threads": settings.threads, "time_limit": float(settings.seconds)}
+    options: dict[str, Any] = {"output_flag": False, "threads": settings.threads, "time_limit": float(settings.seconds)}
     options["presolve"] = "on" if model.integer.sum() >= _PRESOLVED_BINARIES else "off"
     if is_mip:
         # Strong branching pays only when there is an objective to bound.
