@@ -10,7 +10,7 @@ OBJECTIVES = {
     "drone": ("time", 16),
     "moving_obstacle": ("time", 10),
     "heated_room": ("effort", 6.816),
-    "feedback": ("feasible", 0),
+    "feedback": ("time", 14),
 }
 
 

@@ -18,7 +18,7 @@ def path_of(result):
 
 
 def test_feedback_makes_a_long_disturbed_plan_possible():
-    problem = tlmilp.load(ROOT / "examples" / "feedback.toml", objective="time")
+    problem = tlmilp.load(ROOT / "examples" / "feedback.toml")
     open_loop = tlmilp.solve(problem.replace(feedback=None), explain=False)
     policy = tlmilp.solve(problem)
     assert (open_loop.status, policy.status, policy.gain.shape) == ("infeasible", "optimal", (2, 4))

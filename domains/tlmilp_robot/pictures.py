@@ -111,7 +111,12 @@ def still(world: World, plan: Result, simulation: Simulation | None = None) -> F
     scene.robots(0, trail=False)
     if plan.has_plan:
         for step in {done // 2, done} - {0}:
-            scene.shapes(step, moving_only=True, faint=True)
+            if scene.shapes(step, moving_only=True, faint=True):
+                scene.robots(step, trail=False)
+                for path in scene.paths.values():
+                    scene.panels[0].annotate(
+                        f"step {step}", path[step, :2], (14, 0), textcoords="offset points", fontsize=8
+                    )
         scene.tubes(last)
         scene.robots(done, trail=True)
         for name, path in scene.paths.items():

@@ -13,6 +13,7 @@ from tlmilp.formats.scene import COLOURS, Scene, shortened
 from tlmilp.logic.subjects import Subject
 
 _MOST_REGIONS = 80
+_MOST_LABELS = 6  # for a set in several pieces
 _SNAPSHOTS = 5
 _LEGEND = {"goal": "wanted", "obstacle": "avoided", "both": "either"}
 
@@ -81,13 +82,13 @@ def _draw_region(panel: Axes, scene: Scene, subject: Subject, outline: Outline, 
         for piece in pieces:
             style = {"hatch": "///" if subject.role == "obstacle" and not moving else None, "linewidth": 0.8}
             panel.add_patch(patch_from_polygon(piece, facecolor=(colour, shade), edgecolor=(colour, 0.6), **style))
-        if pieces:
-            largest, drawn = max(pieces, key=lambda piece: piece.area), True
-            spot = largest.centroid if largest.contains(largest.centroid) else largest.representative_point()
+        for piece in sorted(pieces, key=lambda piece: -piece.area)[:_MOST_LABELS]:
+            drawn = True
+            spot = piece.centroid if piece.contains(piece.centroid) else piece.representative_point()
             label = shortened(subject.label, 28) + (f"\nstep {step}" if moving else "")
             box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-            at_top = subject.role == "goal" and largest.equals(largest.convex_hull) and largest.bounds[3] < view[3]
-            place = (spot.x, largest.bounds[3] if at_top else spot.y)  # the path ends inside a goal
+            at_top = subject.role == "goal" and piece.equals(piece.convex_hull) and piece.bounds[3] < view[3]
+            place = (spot.x, piece.bounds[3] if at_top else spot.y)  # the path ends inside a goal
             panel.annotate(label, place, (0, 3 * at_top), textcoords="offset points", ha="center", fontsize=8,
                            va="bottom" if at_top else "center", bbox=box, zorder=5)  # fmt: skip
     return drawn

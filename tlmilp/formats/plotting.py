@@ -23,6 +23,7 @@ def plot(subject: Result | ScenarioResult | Verdict | Simulation, axes: Sequence
     """A matplotlib figure of what `solve`, `check` or `simulate` returned.
 
     `axes` names the two signals of the plane; by default, the pair that the spec's sets most often read together.
+    There is no plane by default if the spec reads only one state.
     A domain's own picture is used unless `axes` is given.
     """
     own = None if axes else _domain_picture(subject)
@@ -74,7 +75,7 @@ def _plane(scene: Scene, axes: Sequence[str] | None) -> tuple[str, str] | None:
     pairs = Counter(pair for names in read if len(pair := tuple(name for name in states if name in names)[:2]) == 2)
     if pairs:
         return pairs.most_common(1)[0][0]  # type: ignore[return-value]
-    states.sort(key=lambda name: not any(name in names for names in read))
+    states = [name for name in states if any(name in names for names in read)]
     return (states[0], states[1]) if len(states) > 1 and scene.bounds else None
 
 
