@@ -4,12 +4,14 @@ import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
 from tlmilp.compiler.milp import Milp
 from tlmilp.logic import formula as f
 from tlmilp.planning.options import Options
+from tlmilp.solvers.highs import MIP_OPTIONS
 
 TIE = 1e-7
 
@@ -199,7 +201,9 @@ def solve_milp(milp: Milp, inputs=None, solver="highs"):
             return None, None
         lower[milp.inputs] = upper[milp.inputs] = inputs
         milp = replace(milp, lower=lower, upper=upper)
-    with ThreadPoolExecutor(1) as thread:  # HiGHS fixes a thread's settings on its first run
+    # A pinned run can lie exactly on a strict face, where M times the usual tolerance would bridge the margin.
+    tolerance = patch.dict(MIP_OPTIONS, mip_feasibility_tolerance=1e-6 if inputs is None else 1e-8)
+    with tolerance, ThreadPoolExecutor(1) as thread:  # HiGHS fixes a thread's settings on its first run
         outcome = thread.submit(Options(solver=solver).start_engine().run, milp).result()
     assert outcome.stop.name in ("OPTIMAL", "INFEASIBLE")
     return (None, None) if outcome.values is None else (float(milp.cost @ outcome.values), outcome.values)

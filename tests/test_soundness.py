@@ -3,7 +3,6 @@
 import itertools
 import math
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,8 +11,9 @@ from hypothesis import strategies as st
 
 import tlmilp
 from tests import oracle
+from tests.samples import plane
 from tlmilp.logic import formula as f
-from tlmilp.solvers.highs import MIP_OPTIONS
+from tlmilp.model.problem import OBJECTIVES
 from tlmilp.testing import formulas, problems
 
 encodings = st.sampled_from(["implication", "equivalence"])
@@ -76,8 +76,7 @@ def test_two_way_indicators_equal_the_truth_of_their_subformulas(problem, seed):
     problem = problem.replace(between_samples=False, spec=problem.spec | ~problem.spec)
     milp, inputs = tlmilp.compile(problem, encoding="equivalence"), lattice_inputs(problem, seed)
     worst = oracle.worst_case_oracle(problem, inputs)
-    with patch.dict(MIP_OPTIONS, mip_feasibility_tolerance=1e-9):  # or M times the tolerance bridges the strict gap
-        _, values = oracle.solve_milp(milp, inputs)
+    _, values = oracle.solve_milp(milp, inputs)
     for column, step, text in milp.indicators if values is not None else ():
         assert round(values[column]) == worst.holds(oracle.core(tlmilp.parse(text)), step), (text, step)
 
@@ -111,6 +110,19 @@ def test_the_search_agrees_with_both_whole_milps(problem):
     for encoding in ("implication", "equivalence"):
         optimum, _ = oracle.solve_milp(tlmilp.compile(problem, encoding=encoding))
         assert same_answer(optimum, 0.0 if found == math.inf else found)
+
+
+@given(st.lists(formulas(propositions="abc", max_leaves=3), min_size=2, max_size=3), st.sampled_from(OBJECTIVES), seeds)
+def test_the_search_agrees_with_the_whole_milp_on_tours(parts, objective, seed):
+    """Several goals far apart, where guesses, short horizons and travel cuts all come into play."""
+    random = np.random.default_rng(seed)
+    corners = random.integers(-4, 4, (3, 2))
+    regions = {n: tlmilp.Polytope.box(x=(x, x + 1.5), y=(y, y + 1.5)) for n, (x, y) in zip("abc", corners, strict=True)}
+    goals = [tlmilp.prop(name) for name in random.permutation(list("abc"))]
+    nested = [(goal & part.eventually()).eventually() | part for goal, part in zip(goals, parts, strict=False)]
+    spec = f.And.of([*nested, goals[0].eventually(), goals[2].eventually()])
+    problem = plane(spec, regions, horizon=int(random.integers(6, 12)), speed=1.25, objective=objective)
+    assert same_answer(oracle.solve_milp(tlmilp.compile(problem))[0], solve(problem).objective)
 
 
 @given(problems())

@@ -9,6 +9,7 @@ from tlmilp.compiler.encoded import ALWAYS, Encoded
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.objective import charge_objective
 from tlmilp.compiler.pipeline import encode
+from tlmilp.compiler.travel import add_travel_cuts
 from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
 from tlmilp.model.dynamics import samples
@@ -64,6 +65,8 @@ def _refine(search: Search, target: Target, nodes: int | None, optimise: bool) -
             if search.graph(relaxed).root == FALSE:
                 return _none(search, cap, optimise)
             encoded = encode(search.tables, relaxed, search.graph(relaxed), search.engine.encoding)
+            if search.engine.encoding == "implication":
+                add_travel_cuts(encoded)
             if optimise:
                 charge_objective(encoded.frame, cap)
         milp = encoded.frame.finish()
