@@ -21,6 +21,7 @@ _SWITCHES: dict[str, tuple[str, Any]] = {
     "short horizons": ("tlmilp.planning.repair._STOPPING_STEPS", 10_000),
     "last goal": ("tlmilp.compiler.unroll.last_goal", lambda *_: None),
     "travel cuts": ("tlmilp.planning.exact.add_travel_cuts", lambda *_: None),
+    "a box a branch": ("tlmilp.planning.search.unreachable", lambda *_: {}),
     "half-widths": ("tlmilp.planning.search.half_widths", lambda *_: {}),
     "tilted widths": ("tlmilp.planning.strategies.inscribed_widths", lambda engine, tables, known: known),
 }

@@ -129,3 +129,10 @@ def test_systems_from_python_control_and_scipy():
 def test_a_result_shows_users_text_as_text_in_a_notebook():
     html = tlmilp.solve(line("G x < 1 & F x > 2"))._repr_html_()
     assert "x &lt; 1" in html and "x < 1" not in html
+
+
+@pytest.mark.parametrize("wall", ["4 <= x <= 7 & abs(y) <= 2", "1 <= x <= 4"])
+def test_a_goal_inside_or_behind_a_wall_is_refuted_without_a_milp(wall):
+    problem = plane("G !wall & F goal", {"wall": wall, "goal": "5 <= x <= 6 & abs(y) <= 1"}, 60, objective="feasible")
+    result = tlmilp.solve(problem, explain=False)
+    assert (result.status, result.stats.binaries) == ("infeasible", 0)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -120,9 +121,12 @@ def test_the_search_agrees_with_the_whole_milp_on_tours(parts, objective, seed):
     regions = {n: tlmilp.Polytope.box(x=(x, x + 1.5), y=(y, y + 1.5)) for n, (x, y) in zip("abc", corners, strict=True)}
     goals = [tlmilp.prop(name) for name in random.permutation(list("abc"))]
     nested = [(goal & part.eventually()).eventually() | part for goal, part in zip(goals, parts, strict=False)]
-    spec = f.And.of([*nested, goals[0].eventually(), goals[2].eventually()])
+    x, y = random.integers(-3, 3, 2)
+    regions["wall"] = tlmilp.Polytope.box(x=(x + 0.25, x + random.choice([1, 2])), y=(y, y + random.choice([3, 30])))
+    spec = f.And.of([*nested, goals[0].eventually(), goals[2].eventually(), tlmilp.parse("G !wall")])
     problem = plane(spec, regions, horizon=int(random.integers(6, 12)), speed=1.25, objective=objective)
-    assert same_answer(oracle.solve_milp(tlmilp.compile(problem))[0], solve(problem).objective)
+    with patch("tlmilp.planning.exact._FEW_BRANCHES", 0):
+        assert same_answer(oracle.solve_milp(tlmilp.compile(problem))[0], solve(problem).objective)
 
 
 @given(problems())

@@ -5,6 +5,7 @@ A subformula is *counted* if its step counts towards the completion step, as all
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,10 +36,13 @@ class Target:
     earliest: int = 0
 
 
-def unroll(tables: Tables, ceilings: Ceilings, target: Target) -> Graph:
+def unroll(
+    tables: Tables, ceilings: Ceilings, target: Target, ruled_out: Mapping[int, list[int]] | None = None
+) -> Graph:
+    """`ruled_out` gives, for nodes of the normal form, steps at which they are known to be false."""
     graph = Graph(tables.steps, len(tables.rows))
     if not tables.boxes.is_empty:
-        graph.root = _Unroller(tables, ceilings, target, graph).run()
+        graph.root = _Unroller(tables, ceilings, target, graph).run(ruled_out or {})
     return graph
 
 
@@ -64,7 +68,7 @@ class _Unroller:
         self.last_goal = last_goal(self.form, self.last) if target.earliest else None
         self.values: dict[tuple[int, bool], list[int]] = {}
 
-    def run(self) -> int:
+    def run(self, ruled_out: Mapping[int, list[int]]) -> int:
         spans = self.spans()
         for index, counted in sorted(spans):
             first, last = spans[index, counted]
@@ -74,7 +78,7 @@ class _Unroller:
             if first <= last:
                 known = self.graph.first_gate + len(self.graph.children)
                 values[first : last + 1] = self.expand(index, counted, range(first, last + 1))
-                for step in self.too_narrow.get(index, ()):
+                for step in (*self.too_narrow.get(index, ()), *ruled_out.get(index, ())):
                     if step <= last:
                         values[step] = FALSE
                 for step in range(first, last + 1):

@@ -22,6 +22,7 @@ from tlmilp.planning.verify import Plan
 from tlmilp.solvers.interface import Stop
 
 _MOST_EXCLUSIONS = 100
+_FEW_BRANCHES = 120
 
 
 class Answer(Enum):
@@ -62,6 +63,8 @@ def _refine(search: Search, target: Target, nodes: int | None, optimise: bool) -
             if optimise and search.sign < 0 and search.best is not None:
                 target = replace(target, floor=-cap)
             relaxed = replace(target, waived=search.waived)
+            if search.graph(relaxed).branches > _FEW_BRANCHES:
+                search.look_closer(target.floor)
             if search.graph(relaxed).root == FALSE:
                 return _none(search, cap, optimise)
             encoded = encode(search.tables, relaxed, search.graph(relaxed), search.engine.encoding)

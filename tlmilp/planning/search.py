@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tlmilp.compiler.branch_reach import unreachable
 from tlmilp.compiler.ceilings import Ceilings, half_widths
 from tlmilp.compiler.frame import margin_unit
 from tlmilp.compiler.graph import Graph
@@ -35,14 +36,22 @@ class Search:
         self.bound = -math.inf if problem._goal in ("robustness", "cost") else 0.0
         self.latest = problem.horizon  # no plan may complete after this step
         self._graphs: dict[Target, Graph] = {}
+        self._unreachable: dict[float, dict[int, list[int]]] = {}
 
     def graph(self, target: Target) -> Graph:
         target = replace(target, deadline=self.latest if target.deadline is None else min(target.deadline, self.latest))
         if target not in self._graphs:
             if len(self._graphs) > 8:
                 del self._graphs[next(iter(self._graphs))]
-            self._graphs[target] = unroll(self.tables, self.ceilings, target)
+            self._graphs[target] = unroll(self.tables, self.ceilings, target, self._unreachable.get(target.floor))
         return self._graphs[target]
+
+    def look_closer(self, floor: float) -> None:
+        """Prune by a reachable box for each branch. Easy problems can do without the milliseconds that takes."""
+        if floor not in self._unreachable:
+            self._unreachable[floor] = unreachable(self.tables, floor)
+            if self._unreachable[floor]:
+                self._graphs = {}
 
     def narrow(self, ceilings: Ceilings) -> None:
         if ceilings is not self.ceilings:

@@ -46,19 +46,27 @@ def earliest_completion(search: Search, floor: float = 0.0) -> float:
 
 def _find(search: Search, floor: float, nodes: int | None = None) -> Answer:
     """Look for any plan with this robustness: by guessing, then among those that finish early, then among all."""
-    earliest = earliest_completion(search, floor)
-    if earliest == math.inf:
+    if earliest_completion(search, floor) < math.inf and guess(search, floor, NARROW_BEAM):
+        return Answer.FOUND
+    search.look_closer(floor)
+    if earliest_completion(search, floor) == math.inf:
         return Answer.NONE
-    if guess(search, floor, NARROW_BEAM) or guess(search, floor, WIDE_BEAM):
+    if guess(search, floor, WIDE_BEAM):
         return Answer.FOUND
     if floor > 0 and search.best is None:  # something to show if time runs out
         guess(search, 0.0, NARROW_BEAM)
-    deadline = 2 * int(earliest) + 10
-    while 1.5 * deadline < search.problem.horizon:
-        if decide(search, floor, deadline, _PROBE_NODES) is Answer.FOUND:
-            return Answer.FOUND
-        deadline *= 2
-    return decide(search, floor, nodes=nodes)
+    return _early_first(search, floor, nodes)
+
+
+def _early_first(search: Search, floor: float, nodes: int | None = None) -> Answer:
+    """Plans that finish early make smaller models. Once those get hard, longer ones are no likelier to be easy."""
+    deadline, doubts = earliest_completion(search, floor) + 3, 0
+    while 1.5 * deadline < search.problem.horizon and doubts < 2:
+        answer = decide(search, floor, int(deadline), _PROBE_NODES)
+        if answer is Answer.FOUND:
+            return answer
+        deadline, doubts = 1.5 * deadline, doubts + (answer is Answer.UNSURE)
+    return Answer.UNSURE if doubts and nodes else decide(search, floor, nodes=nodes)
 
 
 def _any_plan(search: Search) -> bool:
@@ -110,7 +118,7 @@ def _most_robust(search: Search) -> None:
         if search.is_settled:
             return
         better = search.score - search.tolerance
-        answer = decide(search, -better)
+        answer = _early_first(search, -better)
         if answer is Answer.NONE:
             search.raise_bound(better)
             return

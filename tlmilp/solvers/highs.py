@@ -35,14 +35,18 @@ MIP_OPTIONS: dict[str, Any] = {
     "mip_pool_soft_limit": 1,
     "mip_root_presolve_only": True,
 }
-_PRESOLVED_BINARIES = 200  # on smaller models presolve takes longer than it saves
+_PRESOLVED_BINARIES, _PRESOLVED_ENTRIES = 200, 2500  # on smaller models presolve takes longer than it saves
 _INTERRUPTIBLE_LP_ROWS = 20_000
 
 
 def run(model: Scaled, settings: Settings) -> Outcome:
     is_mip = bool(model.integer.any())
     options: dict[str, Any] = {"output_flag": False, "threads": settings.threads, "time_limit": float(settings.seconds)}
-    options["presolve"] = "on" if model.integer.sum() >= _PRESOLVED_BINARIES else "off"
+    options["presolve"] = (
+        "on"
+        if model.integer.sum() >= _PRESOLVED_BINARIES or (is_mip and len(model.weights) >= _PRESOLVED_ENTRIES)
+        else "off"
+    )
     if is_mip:
         # Strong branching pays only when there is an objective to bound.
         options |= MIP_OPTIONS | {"mip_pscost_minreliable": 4 if model.cost.any() else 0}
