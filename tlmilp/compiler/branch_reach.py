@@ -18,8 +18,8 @@ def unreachable(tables: Tables, floor: float) -> dict[int, list[int]]:
     """For nodes of the normal form, the steps at which no plan with this robustness can rely on them."""
     form, now, size = tables.form, tables.problem._history.now, tables.rows.states
     choices = _standing_choices(form, now, tables.problem.horizon)
-    nodes = {index for index, node in enumerate(form.nodes) if node.op is Op.AND and node.operands}
-    nodes = sorted(nodes.union(*choices))
+    conjunctions = {index for index, node in enumerate(form.nodes) if node.op is Op.AND and node.operands}
+    nodes = sorted(conjunctions.union(*choices))
     work = sum(len(branches) for branches in choices) * len(nodes) * tables.steps * 2 * size
     if not choices or work > _MOST_WORK or tables.boxes.is_empty:
         return {}

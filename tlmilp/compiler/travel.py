@@ -48,7 +48,8 @@ def add_travel_cuts(encoded: Encoded) -> None:
 
 def _exclusive_groups(encoded: Encoded) -> list[list[tuple[int, int]]]:
     """Lists of (node, column) whose columns sum to at most 1. The goal that follows a goal makes a group of its own."""
-    graph, groups = encoded.graph, []
+    graph = encoded.graph
+    groups: list[list[tuple[int, int]]] = []
     starts = [[root] for root in graph.demands if root in encoded.branches]
     while starts and len(groups) < _MOST_GROUPS:
         visits = _follow(encoded, starts.pop())
