@@ -39,9 +39,9 @@ def shortened(text: str, most: int) -> str:
 
 def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None, note: str = "") -> Scene:
     problem, system = result.problem, result.problem.system
-    outcome = (
-        f"completes at step {result.completion_step}, robustness {result.robustness:.3g}" if result.has_plan else ""
-    )
+    outcome = shortened("conflict: " + " & ".join(result.conflict), 90) if result.conflict else ""
+    if result.has_plan:
+        outcome = f"completes at step {result.completion_step}, robustness {result.robustness:.3g}"
     start = {name: np.array([value]) for name, value in zip(system.states, system.start, strict=True)}
     return Scene(
         f"{shortened(' '.join(str(problem.spec).split()), 110)}\n"

@@ -81,7 +81,8 @@ class Verifier:
             _, robustness, completion_step = monitor.judge(problem._formula)
         if completion_step is None:
             return None
-        robustness = max(robustness, 0.0)  # the verdict is in, so anything below zero is rounding
+        if robustness < 1e-15 * np.abs(states).max():  # the verdict is in, so this is rounding
+            robustness = 0.0
         objective = {"feasible": 0, "time": completion_step, "robustness": robustness}.get(problem._goal)
         if objective is None:
             costs = np.abs(inputs) if problem._cost is None else problem._cost * samples(states, inputs)
