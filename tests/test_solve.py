@@ -136,3 +136,12 @@ def test_a_goal_inside_or_behind_a_wall_is_refuted_without_a_milp(wall):
     problem = plane("G !wall & F goal", {"wall": wall, "goal": "5 <= x <= 6 & abs(y) <= 1"}, 60, objective="feasible")
     result = tlmilp.solve(problem, explain=False)
     assert (result.status, result.stats.binaries) == ("infeasible", 0)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
+def test_a_start_on_a_strict_face_is_refuted_in_any_units(unit):
+    system = tlmilp.System.from_text({"x": "x + u"}, {"x": 0}, inputs={"u": (-unit, unit)})
+    statuses = [
+        tlmilp.solve(tlmilp.Problem(system, spec, horizon=3), explain=False).status for spec in ("x > 0", "x >= 0")
+    ]
+    assert statuses == ["infeasible", "optimal"]

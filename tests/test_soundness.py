@@ -117,11 +117,11 @@ def test_the_search_agrees_with_both_whole_milps(problem):
 def test_the_search_agrees_with_the_whole_milp_on_tours(parts, objective, seed):
     """Several goals far apart, where guesses, short horizons and travel cuts all come into play."""
     random = np.random.default_rng(seed)
-    corners = random.integers(-4, 4, (3, 2))
+    corners = random.uniform(-4, 3, (3, 2))  # off any lattice, where the whole MILP's leak would decide ties
     regions = {n: tlmilp.Polytope.box(x=(x, x + 1.5), y=(y, y + 1.5)) for n, (x, y) in zip("abc", corners, strict=True)}
     goals = [tlmilp.prop(name) for name in random.permutation(list("abc"))]
     nested = [(goal & part.eventually()).eventually() | part for goal, part in zip(goals, parts, strict=False)]
-    x, y = random.integers(-3, 3, 2)
+    x, y = random.uniform(-3, 2, 2)
     regions["wall"] = tlmilp.Polytope.box(x=(x + 0.25, x + random.choice([1, 2])), y=(y, y + random.choice([3, 30])))
     spec = f.And.of([*nested, goals[0].eventually(), goals[2].eventually(), tlmilp.parse("G !wall")])
     problem = plane(spec, regions, horizon=int(random.integers(6, 12)), speed=1.25, objective=objective)

@@ -96,4 +96,7 @@ def _tolerances(
     strictness = np.where(fixed, least_strict, np.maximum(least_strict, STRICT_MARGIN * scales[:, None]))
     rounding = 1e-10 * (typical + np.minimum(scales[:, None], largest))
     rounding = np.where(fixed & ~rows.strict[:, None], np.maximum(rounding, 5e-7 * np.minimum(1.0, bound)), rounding)
-    return strictness * rows.strict[:, None], rounding
+    # Noise must not swallow the margin that keeps a row strict.
+    return strictness * rows.strict[:, None], np.where(
+        rows.strict[:, None], np.minimum(rounding, strictness / 4), rounding
+    )
