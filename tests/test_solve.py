@@ -1,4 +1,6 @@
+import _thread
 import json
+import signal
 import threading
 
 import numpy as np
@@ -64,9 +66,10 @@ def test_no_time_gives_no_verdict():
     assert result.status == "unknown" and "time limit" in result.warnings[0]
 
 
-def test_ctrl_c_keeps_the_best_plan_and_its_gap():
-    import _thread
-
+def test_ctrl_c_keeps_the_best_plan_and_its_gap(request):
+    # A shell's background job starts with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     problem, once = tlmilp.load(PROBLEMS / "narrow_passage_25_windy_effort.toml"), threading.Lock()
 
     def interrupt_at_the_first_plan(progress):
@@ -116,10 +119,10 @@ def test_propositions_from_text_arrays_and_functions_agree():
 
 def test_systems_from_python_control_and_scipy():
     import control
-    from scipy import signal
+    from scipy.signal import StateSpace
 
     matrices = [[1, 1], [0, 1]], [[0], [1]], np.eye(2), np.zeros((2, 1))
-    for model in (control.ss(*matrices, 1), signal.StateSpace(*matrices, dt=1)):
+    for model in (control.ss(*matrices, 1), StateSpace(*matrices, dt=1)):
         system = tlmilp.System.from_state_space(model, [0, 0], states=["x", "v"], inputs=["a"], bounds={"a": (-1, 1)})
         assert tlmilp.solve(tlmilp.Problem(system, "F x >= 6", horizon=9, objective="time")).objective == 4
     with pytest.raises(tlmilp.InputError, match="Discretise"):
