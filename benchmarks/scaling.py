@@ -11,11 +11,11 @@ from benchmarks.report import EXAMPLES, fixed_problems, in_fresh_process, median
 
 def _long_rows(cap: float) -> Iterator[list[Any]]:
     for name, problem in fixed_problems().items():
-        if problem.horizon == 25 and "windy" not in name:
-            short, _ = in_fresh_process(solved, problem, cap)
+        if problem.horizon <= 25 and "windy" not in name:
+            short, _ = in_fresh_process(solved, problem.replace(horizon=25), cap)
             long, memory = in_fresh_process(solved, problem.replace(horizon=250), cap)
             seconds = short["stats"]["seconds"], long["stats"]["seconds"]
-            yield [name.replace("_25", ""), long["status"], *seconds, seconds[1] / seconds[0], memory]
+            yield [name.replace(f"_{problem.horizon}", ""), long["status"], *seconds, seconds[1] / seconds[0], memory]
 
 
 def long_horizons(cap: float) -> None:

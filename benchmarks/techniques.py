@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import tlmilp
 from benchmarks import families
-from benchmarks.report import fixed_problems, require_same, table
+from benchmarks.report import EXAMPLES, fixed_problems, require_same, table
 from tlmilp.formats.loading import load_text
 from tlmilp_decoy import DecoyDomain
 
@@ -30,6 +30,7 @@ _SWITCHES: dict[str, tuple[str, Any]] = {
 def _rows(seed: int) -> Iterator[list[Any]]:
     problems = {name: problem for name, problem in fixed_problems().items() if "effort" not in name}
     problems |= families.generate(seed) | load_text(DecoyDomain.starter, {}).problems
+    problems |= {name: tlmilp.load(EXAMPLES / f"{name}.toml").problems[""] for name in ("warehouse", "drone")}
     usual: dict[str, tlmilp.Result] = {}
     for technique in ("nothing", *_SWITCHES):
         with patch(*_SWITCHES[technique]) if usual else nullcontext():
