@@ -7,7 +7,7 @@ boxes cannot hold at that step in any plan.
 
 import numpy as np
 
-from tlmilp.compiler.reach import HUGE, signed_split
+from tlmilp.compiler.reach import HUGE, interval_dynamics
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import BOTTOM, NormalForm, Op
 
@@ -65,9 +65,7 @@ def _extents(tables: Tables, floor: float, nodes: list[int]) -> np.ndarray:
 
 def _propagate(tables: Tables, branches: np.ndarray, slack: np.ndarray) -> np.ndarray:
     dynamics, boxes, size, now = tables.problem._dynamics, tables.boxes, len(slack), tables.problem._history.now
-    on_states = signed_split(dynamics.A)
-    inputs = np.hstack([boxes.high[:-1, size:], -boxes.low[:-1, size:]])
-    pushes = (signed_split(dynamics.B) @ inputs[..., None])[..., 0] + np.hstack([dynamics.drift, -dynamics.drift])
+    on_states, pushes = interval_dynamics(boxes, dynamics)
     reach = np.full(branches.shape, -HUGE)
     present = np.hstack([boxes.high[now, :size], -boxes.low[now, :size]])[None]
     for step in range(now, dynamics.horizon):

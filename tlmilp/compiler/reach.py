@@ -72,20 +72,26 @@ def open_boxes(dynamics: Dynamics, history: History) -> Boxes:
     return Boxes(low, high)
 
 
-def signed_split(matrices: np.ndarray) -> np.ndarray:
+def _signed_split(matrices: np.ndarray) -> np.ndarray:
     """The map that takes (high, -low) of a box to (high, -low) of its image."""
     up, down = np.maximum(matrices, 0), np.maximum(-matrices, 0)
     return np.concatenate([np.concatenate([up, down], axis=-1), np.concatenate([down, up], axis=-1)], axis=-2)
 
 
+def interval_dynamics(boxes: Boxes, dynamics: Dynamics) -> tuple[np.ndarray, np.ndarray]:
+    """The dynamics on (high, -low) of a box of states: their matrices, and what inputs and drift add at each step."""
+    size, last = dynamics.A.shape[1], len(boxes.low) - 1
+    inputs = np.hstack([boxes.high[:-1, size:], -boxes.low[:-1, size:]])
+    drift = dynamics.drift[:last]
+    pushes = (_signed_split(dynamics.B[:last]) @ inputs[..., None])[..., 0] + np.hstack([drift, -drift])
+    return _signed_split(dynamics.A), pushes
+
+
 def propagate(boxes: Boxes, dynamics: Dynamics, now: int) -> Boxes:
     """Interval arithmetic forward through the dynamics, clipped at each step."""
     size, last = dynamics.A.shape[1], len(boxes.low) - 1
-    on_states = signed_split(dynamics.A)
+    on_states, pushes = interval_dynamics(boxes, dynamics)
     ends = np.hstack([boxes.high[:, :size], -boxes.low[:, :size]])
-    inputs = np.hstack([boxes.high[:-1, size:], -boxes.low[:-1, size:]])
-    drift = dynamics.drift[:last]
-    pushes = (signed_split(dynamics.B[:last]) @ inputs[..., None])[..., 0] + np.hstack([drift, -drift])
     with np.errstate(over="ignore", invalid="ignore"):  # an empty box may run away; fmin skips the NaN
         for step in range(now, last):
             np.fmin(ends[step + 1], on_states[step % len(on_states)] @ ends[step] + pushes[step], out=ends[step + 1])
