@@ -14,16 +14,16 @@ from tlmilp_decoy import DecoyDomain
 
 _CAP = 10.0
 _SWITCHES: dict[str, tuple[str, Any]] = {
-    "rollout": ("tlmilp.planning.strategies.guess", lambda *_: False),
-    "hastening": ("tlmilp.planning.strategies.hasten", lambda *_: None),
-    "corridor": ("tlmilp.planning.guessing.plan_in_corridor", lambda *_: None),
-    "lazy obstacles": ("tlmilp.planning.search.waivable", lambda *_: frozenset()),
-    "short horizons": ("tlmilp.planning.repair._STOPPING_STEPS", 10_000),
+    "rollout": ("tlmilp.search.strategies.guess", lambda *_: False),
+    "hastening": ("tlmilp.search.strategies.hasten", lambda *_: None),
+    "corridor": ("tlmilp.search.guesses.guessing.plan_in_corridor", lambda *_: None),
+    "lazy obstacles": ("tlmilp.search.state.waivable", lambda *_: frozenset()),
+    "short horizons": ("tlmilp.search.repair._STOPPING_STEPS", 10_000),
     "last goal": ("tlmilp.compiler.unroll.last_goal", lambda *_: None),
-    "travel cuts": ("tlmilp.planning.exact.add_travel_cuts", lambda *_: None),
-    "a box a branch": ("tlmilp.planning.search.unreachable", lambda *_: {}),
-    "half-widths": ("tlmilp.planning.search.half_widths", lambda *_: {}),
-    "tilted widths": ("tlmilp.planning.strategies.inscribed_widths", lambda engine, tables, known: known),
+    "travel cuts": ("tlmilp.search.proofs.exact.add_travel_cuts", lambda *_: None),
+    "a box a branch": ("tlmilp.search.state.unreachable", lambda *_: {}),
+    "half-widths": ("tlmilp.search.state.half_widths", lambda *_: {}),
+    "tilted widths": ("tlmilp.search.strategies.inscribed_widths", lambda engine, tables, known: known),
 }
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from tlmilp.compiler.milp import Milp
 from tlmilp.logic import formula as f
-from tlmilp.planning.options import Options
 from tlmilp.solvers.highs import MIP_OPTIONS
+from tlmilp.solving.options import Options
 
 TIE = 1e-7
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.samples import CART
-from tlmilp.planning.parallel import LocalProcesses, as_finished
+from tlmilp.solving.parallel import LocalProcesses, as_finished
 
 
 @pytest.fixture

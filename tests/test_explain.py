@@ -45,7 +45,7 @@ def test_a_conflict_is_infeasible_and_smallest(problem):
 
     problem = problem.replace(between_samples=False)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tlmilp.planning.explain._SECONDS_A_REMEDY", 0.0)
+        patch.setattr("tlmilp.explain.conflicts._SECONDS_A_REMEDY", 0.0)
         result = tlmilp.solve(problem)
     if result.status == "infeasible":
         parts = [tlmilp.parse(text) for text in result.conflict]

@@ -6,7 +6,7 @@ from matplotlib.text import Text
 import tlmilp
 from benchmarks import families
 from tests.samples import CART, line, plane
-from tlmilp.formats.scene import COLOURS
+from tlmilp.plots.scene import COLOURS
 
 
 def texts(figure):

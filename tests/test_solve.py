@@ -12,7 +12,7 @@ from benchmarks.textbook import Textbook
 from tests import oracle
 from tests.conftest import ROOT
 from tests.samples import line, plane
-from tlmilp.planning import verify
+from tlmilp.judge import verify
 
 PROBLEMS = ROOT / "benchmarks" / "problems"
 OPTIMA = json.loads((PROBLEMS / "optima.json").read_text())

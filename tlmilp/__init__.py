@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tlmilp.compiler.pipeline import compile
+    from tlmilp.control.controller import Controller
+    from tlmilp.control.simulate import simulate
     from tlmilp.errors import InputError
     from tlmilp.formats.loading import load
-    from tlmilp.formats.plotting import plot
+    from tlmilp.judge.check import check
     from tlmilp.logic.expression import prop, var
     from tlmilp.logic.formula import Formula
     from tlmilp.logic.parser import parse
@@ -16,10 +18,8 @@ if TYPE_CHECKING:
     from tlmilp.model.problem import Problem
     from tlmilp.model.result import Result
     from tlmilp.model.system import System
-    from tlmilp.planning.check import check
-    from tlmilp.planning.controller import Controller
-    from tlmilp.planning.simulate import simulate
-    from tlmilp.planning.solve import solve
+    from tlmilp.plots.plotting import plot
+    from tlmilp.solving.solve import solve
 
 __all__ = [
     "LQR",
@@ -46,21 +46,21 @@ __all__ = [
 _HOMES = {
     "LQR": "model.feedback",
     "Approximation": "model.polytope",
-    "Controller": "planning.controller",
+    "Controller": "control.controller",
     "Formula": "logic.formula",
     "InputError": "errors",
     "Polytope": "model.polytope",
     "Problem": "model.problem",
     "Result": "model.result",
     "System": "model.system",
-    "check": "planning.check",
+    "check": "judge.check",
     "compile": "compiler.pipeline",
     "load": "formats.loading",
     "parse": "logic.parser",
-    "plot": "formats.plotting",
+    "plot": "plots.plotting",
     "prop": "logic.expression",
-    "simulate": "planning.simulate",
-    "solve": "planning.solve",
+    "simulate": "control.simulate",
+    "solve": "solving.solve",
     "var": "logic.expression",
 }
 

@@ -1,10 +1,10 @@
 """What a domain needs beyond the names in `tlmilp` itself."""
 
-from tlmilp.formats.canvas import new_figure
+from tlmilp.control.simulate import run_batches, simulate_plans
 from tlmilp.formats.domains import Domain
 from tlmilp.formats.schema import Schema
 from tlmilp.model.scenario import Report, Scenario, ScenarioResult, Simulation, SimulationRequest, Table
-from tlmilp.planning.simulate import run_batches, simulate_plans
+from tlmilp.plots.canvas import new_figure
 
 __all__ = [
     "Domain",

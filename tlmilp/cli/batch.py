@@ -9,14 +9,14 @@ from tlmilp.cli.output import EXIT_CODES, printable, progress_bar, tell
 from tlmilp.cli.shared import take_overrides, workers
 from tlmilp.errors import InputError
 from tlmilp.formats.text import read_text
-from tlmilp.planning.parallel import as_finished
+from tlmilp.solving.parallel import as_finished
 
 _WORST_FIRST = ("error", "unknown", "infeasible", "feasible", "optimal")
 
 
 def solve_text(text: str, overrides: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     from tlmilp.formats.loading import load_text
-    from tlmilp.planning.solve import solve
+    from tlmilp.solving.solve import solve
 
     return solve(load_text(text, overrides), **options).to_dict()
 

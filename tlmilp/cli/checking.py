@@ -6,10 +6,10 @@ from tlmilp.cli.output import show
 from tlmilp.cli.shared import check_outputs, draw
 from tlmilp.errors import InputError, located
 from tlmilp.formats.traces import read_trace
+from tlmilp.judge.check import check
 from tlmilp.logic.formula import signals_in
 from tlmilp.logic.parser import parse
 from tlmilp.model.scenario import SOLE_AGENT, Scenario, qualified
-from tlmilp.planning.check import check
 
 
 def check_file(

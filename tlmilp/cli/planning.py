@@ -5,12 +5,12 @@ from typing import Any
 
 from tlmilp.cli.output import EXIT_CODES, progress_bar, search_status, show, tell
 from tlmilp.cli.shared import check_outputs, draw, take_overrides, workers
+from tlmilp.control.simulate import check_request, simulate
 from tlmilp.errors import located
 from tlmilp.formats.loading import load
 from tlmilp.formats.traces import write_trace
-from tlmilp.planning.options import Options
-from tlmilp.planning.simulate import check_request, simulate
-from tlmilp.planning.solve import Interrupted, solve
+from tlmilp.solving.options import Options
+from tlmilp.solving.solve import Interrupted, solve
 
 
 def _solve(file: str, arguments: dict[str, Any], executor: Executor | None) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tlmilp.errors import InputError
-from tlmilp.formats.canvas import check_picture_path, save_picture
+from tlmilp.formats.picture_file import check_picture_path, save_picture
 from tlmilp.formats.text import check_writable
 
 
@@ -19,7 +19,7 @@ def take_overrides(arguments: dict[str, Any]) -> dict[str, Any]:
 def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     if jobs and scheduler:
         raise InputError("--jobs and --scheduler both say where to run. Give one of them.")
-    from tlmilp.planning.parallel import LocalProcesses, dask_client
+    from tlmilp.solving.parallel import LocalProcesses, dask_client
 
     if scheduler:
         with dask_client(scheduler) as client:
@@ -55,7 +55,7 @@ def draw(answer: Any, path: str | None, axes: str | None) -> None:
         if picture is None:
             raise InputError(f"cannot write {path}: only a domain's plan can be animated. Use .png, .svg or .pdf.")
     else:
-        from tlmilp.formats.plotting import plot
+        from tlmilp.plots.plotting import plot
 
         picture = plot(answer, axes.replace(",", " ").split() if axes else None)
     save_picture(path, picture)

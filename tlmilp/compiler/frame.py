@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tlmilp.compiler.bounds.reach import bounded_by, unbounded
 from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.compiler.milp import Builder, Milp
-from tlmilp.compiler.reach import bounded_by, unbounded
 from tlmilp.compiler.tables import Tables
 from tlmilp.compiler.units import row_units
 from tlmilp.compiler.unroll import Target

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from tlmilp.compiler import equivalence, implication
-from tlmilp.compiler.big_m import are_moderate, unbounded_signal
-from tlmilp.compiler.ceilings import Ceilings, half_widths
-from tlmilp.compiler.encoded import Encoded
+from tlmilp.compiler.bounds.ceilings import Ceilings, half_widths
+from tlmilp.compiler.cost import charge_objective
+from tlmilp.compiler.encode import equivalence, implication
+from tlmilp.compiler.encode.big_m import are_moderate, unbounded_signal
+from tlmilp.compiler.encode.encoded import Encoded
 from tlmilp.compiler.frame import margin_unit
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
 from tlmilp.compiler.milp import Milp
-from tlmilp.compiler.objective import charge_objective
 from tlmilp.compiler.tables import Tables, tabulate
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.errors import InputError, choice

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tlmilp.compiler.bounds.implied import bound_inputs, demanded_rows
+from tlmilp.compiler.bounds.reach import HUGE, Boxes, input_reach, open_boxes, propagate
 from tlmilp.compiler.halfspaces import Halfspaces, hard_halfspaces, spec_halfspaces
-from tlmilp.compiler.implied_bounds import bound_inputs, demanded_rows
-from tlmilp.compiler.reach import HUGE, Boxes, input_reach, open_boxes, propagate
 from tlmilp.compiler.tighten import tightening
 from tlmilp.compiler.units import row_units, signal_units
 from tlmilp.logic.normal_form import NormalForm, normal_form

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tlmilp.compiler.bounds.reach import Boxes, unbounded
 from tlmilp.compiler.halfspaces import Halfspaces
-from tlmilp.compiler.reach import Boxes, unbounded
 from tlmilp.model.dynamics import Dynamics
 
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlmilp.compiler.ceilings import Ceilings, too_narrow
+from tlmilp.compiler.bounds.ceilings import Ceilings, too_narrow
+from tlmilp.compiler.bounds.last_goal import last_goal
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
-from tlmilp.compiler.last_goal import last_goal
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import BOTTOM, TOP, Node, Op
 

@@ -1,1 +1,1 @@
-"""Problem files, traces, model files and plots."""
+"""Problem files, traces, model files and picture files."""

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
 from tlmilp.errors import InputError
 from tlmilp.limits import MAX_NESTING
+from tlmilp.logic.printer import Level, Spelling, joined, prefixed, side_text, window_text
 from tlmilp.logic.source import Span
+from tlmilp.logic.terms import UNBOUNDED, Side, Window
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,48 +85,30 @@ class Formula:
         )
 
     def __str__(self) -> str:
-        from tlmilp.logic.printer import to_text
+        return self._spelling().text
 
-        return to_text(self)
+    def _spelling(self) -> Spelling:
+        """A node that has no spelling of its own reads as its first operand."""
+        return self.children[0]._spelling()
 
     def __repr__(self) -> str:
         return f"tlmilp.parse({str(self)!r})"
-
-
-@dataclass(frozen=True)
-class Window:
-    low: int = 0
-    high: float = math.inf
-
-    @classmethod
-    def of(cls, low: float, high: float) -> Window:
-        for end in (low, high):
-            if not isinstance(end, Real) or not (end == math.inf or (end >= 0 and abs(end - round(end)) < 1e-9)):
-                raise InputError(f"a window counts whole steps from 0, so {end} cannot be one of its ends.")
-        if low == math.inf:
-            raise InputError("a window cannot start at inf. Give its first step.")
-        if low > high:
-            raise InputError(f"the window [{low:g},{high:g}] is reversed. Write [{high:g},{low:g}].")
-        return cls(round(low), high if high == math.inf else round(high))
-
-
-@dataclass(frozen=True)
-class Side:
-    """One side of a comparison: the sum of `terms` and `constant`, or its absolute value."""
-
-    terms: tuple[tuple[str, float], ...] = ()
-    constant: float = 0.0
-    absolute: bool = False
 
 
 @dataclass(frozen=True, repr=False)
 class Truth(Formula):
     value: bool
 
+    def _spelling(self) -> Spelling:
+        return Spelling("true" if self.value else "false")
+
 
 @dataclass(frozen=True, repr=False)
 class Name(Formula):
     name: str
+
+    def _spelling(self) -> Spelling:
+        return Spelling(self.name)
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,6 +122,12 @@ class Comparison(Formula):
     def variables(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for side in self.sides for name, _ in side.terms))
 
+    def _spelling(self) -> Spelling:
+        links = (
+            f" {operator} {side_text(side)}" for operator, side in zip(self.operators, self.sides[1:], strict=True)
+        )
+        return Spelling(side_text(self.sides[0]) + "".join(links), Level.COMPARISON)
+
 
 @dataclass(frozen=True, repr=False)
 class Unary(Formula):
@@ -147,6 +136,9 @@ class Unary(Formula):
     @property
     def children(self) -> tuple[Formula, ...]:
         return (self.operand,)
+
+    def _after(self, symbol: str) -> Spelling:
+        return prefixed(symbol, self.operand._spelling())
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,6 +149,9 @@ class Binary(Formula):
     @property
     def children(self) -> tuple[Formula, ...]:
         return (self.left, self.right)
+
+    def _around(self, symbol: str, level: Level) -> Spelling:
+        return joined(symbol, level, [self.left._spelling(), self.right._spelling()])
 
 
 @dataclass(frozen=True, repr=False)
@@ -178,6 +173,10 @@ class Junction(Formula):
             return flat[0] if flat else Truth(cls.neutral)
         return cls(tuple(flat))
 
+    def _spelling(self) -> Spelling:
+        symbol, level = ("&", Level.AND) if self.neutral else ("|", Level.OR)
+        return joined(symbol, level, [operand._spelling() for operand in self.operands])
+
 
 class And(Junction):
     neutral = True
@@ -188,47 +187,65 @@ class Or(Junction):
 
 
 class Not(Unary):
-    pass
+    def _spelling(self) -> Spelling:
+        return self._after("!")
 
 
 class Next(Unary):
-    pass
+    def _spelling(self) -> Spelling:
+        return self._after("X ")
 
 
 class WeakNext(Unary):
-    pass
+    def _spelling(self) -> Spelling:
+        return self._after("WX ")
 
 
 class Implies(Binary):
-    pass
+    def _spelling(self) -> Spelling:
+        return self._around("->", Level.IMPLIES)
 
 
 class Iff(Binary):
-    pass
+    def _spelling(self) -> Spelling:
+        return self._around("<->", Level.IFF)
 
 
 class WeakUntil(Binary):
-    pass
+    def _spelling(self) -> Spelling:
+        return self._around("W", Level.TEMPORAL)
 
 
 @dataclass(frozen=True, repr=False)
 class Eventually(Unary):
-    window: Window = Window()
+    window: Window = UNBOUNDED
+
+    def _spelling(self) -> Spelling:
+        return self._after(f"F{window_text(self.window)} ")
 
 
 @dataclass(frozen=True, repr=False)
 class Always(Unary):
-    window: Window = Window()
+    window: Window = UNBOUNDED
+
+    def _spelling(self) -> Spelling:
+        return self._after(f"G{window_text(self.window)} ")
 
 
 @dataclass(frozen=True, repr=False)
 class Until(Binary):
-    window: Window = Window()
+    window: Window = UNBOUNDED
+
+    def _spelling(self) -> Spelling:
+        return self._around(f"U{window_text(self.window)}", Level.TEMPORAL)
 
 
 @dataclass(frozen=True, repr=False)
 class Release(Binary):
-    window: Window = Window()
+    window: Window = UNBOUNDED
+
+    def _spelling(self) -> Spelling:
+        return self._around(f"R{window_text(self.window)}", Level.TEMPORAL)
 
 
 _TEMPORAL = (Next, WeakNext, Eventually, Always, Until, Release, WeakUntil)
@@ -242,6 +259,9 @@ class Named(Unary):
     """A proposition together with its definition."""
 
     name: str
+
+    def _spelling(self) -> Spelling:
+        return Spelling(self.name)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -257,6 +277,9 @@ class Region(Formula):
     def __eq__(self, other: object) -> bool:
         return self is other
 
+    def _spelling(self) -> Spelling:
+        return Spelling(f"polytope({', '.join(self.variables)})")
+
 
 class Bracket(Binary):
     """A set known to contain `left` and lie within `right`: it holds if `left` does, and fails if `right` does."""
@@ -271,6 +294,9 @@ class Before(Formula):
     """True at the steps before `step`."""
 
     step: int
+
+    def _spelling(self) -> Spelling:
+        return Spelling(f"step < {self.step}", Level.COMPARISON)
 
 
 def walk(formula: Formula) -> Iterator[Formula]:

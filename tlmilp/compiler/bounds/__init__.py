@@ -1,0 +1,1 @@
+"""What every plan obeys. Each pass says why it never cuts one off."""

@@ -1,0 +1,1 @@
+"""From an and/or graph to rows and binaries."""

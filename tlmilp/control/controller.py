@@ -1,0 +1,191 @@
+"""Closed-loop planning with a shrinking horizon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tlmilp.compiler.unroll import Target
+from tlmilp.control.memory import monitor_of_the_past, resumed, spliced
+from tlmilp.errors import InputError, choice
+from tlmilp.logic import formula as f
+from tlmilp.model.arrays import numbers
+from tlmilp.model.dynamics import History, samples
+from tlmilp.model.problem import Problem
+from tlmilp.model.propositions import Proposition, to_formulas
+from tlmilp.model.result import Result
+from tlmilp.search.repair import plan_near
+from tlmilp.search.state import Search
+from tlmilp.solving.options import Options
+from tlmilp.solving.solve import solve_problem
+
+Values = Mapping[str, float] | ArrayLike
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What to apply at `step`, and the plan it comes from.
+
+    `guaranteed` is False if no verified plan exists from the measured state, so that `inputs` only carry on with the
+    last plan. `broken` lists the conjuncts of the spec that the run has broken so far. `inputs` is empty at the
+    horizon, and when there has never been a plan.
+    """
+
+    step: int
+    inputs: dict[str, float]
+    plan: Result
+    guaranteed: bool
+    broken: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+class Controller:
+    """Call `step` once a sample with the measured state. `options` are encoding, solver, time_limit and threads."""
+
+    def __init__(self, problem: Problem, **options: Any) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"expected a tlmilp.Problem but got {problem!r}. Give each agent a controller of its own.")
+        self._options = Options(**(options | {"explain": False}))
+        self._problem = problem
+        self._sources = to_formulas(problem.propositions, problem.horizon + 1, problem.constants)
+        self._history: History | None = None  # its inputs include the one last handed out
+        self._plan: Result | None = None
+        self._resumed_at: dict[int, int] = {}
+        self._broken: dict[str, None] = {}
+
+    def step(
+        self, state: Values, propositions: Mapping[str, Proposition] | None = None, applied: Values | None = None
+    ) -> Decision:
+        """Replan from `state`.
+
+        `propositions` replace those of the same names from this step on; moving sets count steps from the first call.
+        `applied` is the previous input, if it differed from the one handed out.
+        """
+        history = self._extended(state, applied)
+        now, system = history.now, self._problem.system
+        if propositions:
+            self._update(propositions, history)
+        broken_before = len(self._broken)
+        problem = self._problem._with(_history=history, _formula=self._still_owed())
+        carried = self._carried_inputs(history)
+        result, guaranteed = self._plan, False
+        if now < problem.horizon:
+            result = self._replan(problem, carried, bool(propositions))
+            guaranteed = result.has_plan
+        if not guaranteed and self._note_broken(problem, history) and now < problem.horizon:
+            result = self._replan(problem._with(_formula=self._still_owed()), carried, True)
+            guaranteed = result.has_plan
+        assert result is not None
+        warnings = [f"step {now}: the run has broken '{text}'." for text in list(self._broken)[broken_before:]]
+        warnings += self._outside_bounds(history)
+
+        if now == problem.horizon:
+            self._history = history
+            return Decision(now, {}, result, not self._broken, tuple(self._broken), tuple(warnings))
+        if guaranteed:
+            self._plan, inputs = result, result._arrays()[1][now]
+            if result.status == "feasible":
+                kept = carried is not None and np.array_equal(result._arrays()[1], carried)
+                warnings.append(f"step {now}: {result.warnings[0]}" + " Keeping the rest of the last plan." * kept)
+        else:
+            cause = "no plan exists from here." if result.status == "infeasible" else result.warnings[0]
+            if carried is None or self._plan is None:
+                return Decision(now, {}, result, False, tuple(self._broken), (*warnings, f"step {now}: {cause}"))
+            warnings.append(f"step {now}: {cause} Keeping the rest of the last plan, without a guarantee.")
+            inputs = np.clip(carried[now], *np.array([system.bounds[n] for n in system.inputs]).reshape(-1, 2).T)
+        self._history = History(history.states, np.vstack([history.inputs, inputs]))
+        named = dict(zip(system.inputs, inputs.tolist(), strict=True))
+        return Decision(now, named, self._plan, guaranteed, tuple(self._broken), tuple(warnings))
+
+    def _begin_with(self, plan: Result) -> None:
+        """Take the first step from a plan that is already at hand."""
+        states, inputs = plan._arrays()
+        self._plan, self._history = plan, History(states[:1], inputs[:1])
+
+    def _extended(self, state: Values, applied: Values | None) -> History:
+        system, past = self._problem.system, self._history
+        measured = _vector(state, system.states, "state")
+        if past is None:
+            return History(measured[None], np.zeros((0, len(system.inputs))))
+        if len(past.states) > self._problem.horizon:
+            raise InputError(f"the horizon of {self._problem.horizon} steps is over. Start a new Controller.")
+        inputs = (
+            past.inputs if applied is None else np.vstack([past.inputs[:-1], _vector(applied, system.inputs, "input")])
+        )
+        return History(np.vstack([past.states, measured]), inputs)
+
+    def _update(self, propositions: Mapping[str, Proposition], history: History) -> None:
+        problem, past = self._problem._with(), monitor_of_the_past(self._problem, history)
+        sources = dict(self._sources)
+        for name, new in to_formulas(propositions, problem.horizon + 1, problem.constants).items():
+            old = problem._definitions[choice("proposition", name, sources)]
+            sources[name] = spliced(old, new, past, history.now)
+        problem._bind(sources)
+        self._problem, self._sources = problem, sources
+
+    def _still_owed(self) -> f.Formula:
+        parts = enumerate(f.conjuncts(self._problem._formula))
+        return f.And(tuple(resumed(part, self._resumed_at[i]) if i in self._resumed_at else part for i, part in parts))
+
+    def _note_broken(self, problem: Problem, history: History) -> bool:
+        past = monitor_of_the_past(problem, history)
+        lost = [index for index, part in enumerate(f.conjuncts(problem._formula)) if not past.holds(part)[0]]
+        for index in lost:
+            self._broken[f.own_words(f.conjuncts(self._problem._formula)[index])] = None
+            self._resumed_at[index] = history.now + 1
+        return bool(lost)
+
+    def _outside_bounds(self, history: History) -> list[str]:
+        found = []
+        for name, value in zip(self._problem.system.states, history.states[-1], strict=True):
+            low, high = self._problem.system.bounds[name]
+            if max(low - value, value - high) > 1e-6 * max(1.0, abs(value)):
+                found.append(f"step {history.now}: '{name}' is {value:g}, outside its bounds [{low:g}, {high:g}].")
+        return found
+
+    def _carried_inputs(self, history: History) -> np.ndarray | None:
+        """The last plan's policy, followed from the measured state."""
+        if self._plan is None:
+            return None
+        dynamics, state = self._problem._dynamics, history.states[-1]
+        states, inputs = self._plan._arrays()
+        inputs[: history.now] = history.inputs
+        for step in range(history.now, dynamics.horizon) if dynamics.gain.any() else ():
+            inputs[step] = dynamics.policy(step, state, states[step], inputs[step])
+            state = dynamics.advance(step, state, inputs[step], dynamics.disturbance.centre)
+        return inputs
+
+    def _replan(self, problem: Problem, carried: np.ndarray | None, changed: bool) -> Result:
+        return solve_problem(problem, self._options, warm_start=partial(self._warm_start, carried, changed))
+
+    def _warm_start(self, carried: np.ndarray | None, changed: bool, search: Search) -> None:
+        if carried is None or self._plan is None:
+            return
+        history, (states, inputs) = search.problem._history, self._plan._arrays()
+        plan = search.offer(carried)
+        if plan is None:
+            search.engine.check_clock()
+            plan_near(search, samples(search.problem._dynamics.replay(history, carried), carried), Target())
+        elif not changed:
+            search.latest = plan.completion_step
+            # With nothing learnt, what is left is a part of the last problem, so its bound stands.
+            as_planned = np.array_equal(history.inputs, inputs[: history.now]) and np.allclose(
+                history.states, states[: history.now + 1], rtol=0, atol=1e-12 * search.tables.units.min()
+            )
+            if as_planned and search.problem._dynamics.disturbance.is_point and self._plan.bound is not None:
+                search.raise_bound(search.sign * self._plan.bound)
+
+
+def _vector(given: Values, names: tuple[str, ...], kind: str) -> np.ndarray:
+    if isinstance(given, Mapping):
+        for name in names:
+            if name not in given:
+                raise InputError(f"the {kind} '{name}' is missing. Give a value for each of {', '.join(names)}.")
+        given = [given[name] for name in names]
+    vector = numbers(given, f"the {kind}").reshape(-1)
+    if len(vector) != len(names):
+        raise InputError(f"the {kind} has {len(vector)} entries. Give one for each of {', '.join(names)}.")
+    return vector

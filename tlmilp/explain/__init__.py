@@ -1,0 +1,1 @@
+"""Conflicts, remedies and caveats."""

@@ -1,0 +1,88 @@
+"""Changes that make an infeasible problem feasible. Each yields ever better values, every one confirmed by a plan."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from tlmilp.compiler.frame import margin_unit
+from tlmilp.errors import InputError
+from tlmilp.limits import MAX_HORIZON
+from tlmilp.model.problem import Problem
+from tlmilp.model.result import Suggestion
+from tlmilp.search.state import Search
+
+HasPlan = Callable[[Problem], bool | None]
+_SCANNED = 24
+
+
+def longer_horizon(search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
+    problem = search.problem
+
+    def works(horizon: int) -> bool:
+        try:
+            return bool(has_plan(problem.replace(horizon=horizon, objective="feasible")))
+        except InputError:  # the problem's arrays end sooner
+            return False
+
+    def suggestion(horizon: int, shortest: bool) -> Suggestion:
+        return Suggestion("horizon", horizon, f"a horizon of {horizon}" + (", the shortest that works" * shortest))
+
+    # Drift grows with the horizon, so a longer one can fail where a shorter one works: try the near ones in turn.
+    failed, last = problem.horizon, min(max(4 * problem.horizon, problem.horizon + 200), MAX_HORIZON)
+    while failed < last:
+        extra = failed - problem.horizon
+        horizon = min(failed + (1 if extra < _SCANNED else extra), last)
+        if works(horizon):
+            while horizon - failed > 1:
+                yield suggestion(horizon, False)
+                middle = (failed + horizon) // 2
+                failed, horizon = (failed, middle) if works(middle) else (middle, horizon)
+            yield suggestion(horizon, True)
+            return
+        failed = horizon
+
+
+def smaller_disturbance(search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
+    problem, dynamics = search.problem, search.problem._dynamics
+
+    def works(thousandths: int) -> bool:
+        smaller = replace(dynamics, disturbance=dynamics.disturbance.scaled(thousandths / 1000))
+        return bool(has_plan(problem._with(_dynamics=smaller)))
+
+    if dynamics.disturbance.is_point or not works(0):
+        return
+    good, bad = 0, 1000
+    while True:
+        yield Suggestion("disturbance", good / 1000, f"disturbances shrunk to {good / 10:g}% of their size")
+        if bad - good == 1:
+            return
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if works(middle) else (good, middle)
+
+
+def relaxed_sets(search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
+    """Find the power of ten, and then three digits."""
+    problem = search.problem
+
+    def works(amount: float) -> bool:
+        return bool(has_plan(problem._with(_relaxation=amount)))
+
+    def suggestion(amount: float) -> Suggestion:
+        return Suggestion("relaxation", amount, f"every inequality of the spec loosened by {amount:g}")
+
+    typical = round(math.log10(margin_unit(search.tables)))
+    exponent = next((power for power in range(typical, typical + 7) if works(10.0**power)), None)
+    if exponent is None:
+        return
+    yield suggestion(10.0**exponent)
+    while typical - 4 < exponent <= typical and works(10.0 ** (exponent - 1)):
+        exponent -= 1
+        yield suggestion(10.0**exponent)
+    bad, good = 100, 1000
+    while good - bad > 1:
+        middle = (good + bad) // 2
+        if works(amount := float(f"{middle}e{exponent - 3}")):
+            good = middle
+            yield suggestion(amount)
+        else:
+            bad = middle

@@ -1,0 +1,1 @@
+"""Replay, worst case and verdict. It shares no arithmetic with the compiler."""

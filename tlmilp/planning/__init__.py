@@ -1,1 +1,0 @@
-"""Solving, verifying, explaining and simulating."""

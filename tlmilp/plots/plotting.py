@@ -1,0 +1,109 @@
+"""Laying out the panels of a picture."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from tlmilp.errors import InputError, choice
+from tlmilp.logic.formula import signals_in
+from tlmilp.model.result import Result, Verdict
+from tlmilp.model.scenario import SOLE_AGENT, ScenarioResult, Simulation
+from tlmilp.plots.canvas import as_plain_text, new_figure
+from tlmilp.plots.plane_panel import draw_plane
+from tlmilp.plots.scene import Scene, scene_of_result, scene_of_verdict
+from tlmilp.plots.time_panels import MOST_ROWS, draw_signal, draw_timeline
+
+_MOST_AGENTS = 8
+
+
+def plot(subject: Result | ScenarioResult | Verdict | Simulation, axes: Sequence[str] | None = None) -> Figure:
+    """A matplotlib figure of what `solve`, `check` or `simulate` returned.
+
+    `axes` names the two signals of the plane; by default, the pair that the spec's sets most often read together.
+    There is no plane by default if the spec reads only one state.
+    A domain's own picture is used unless `axes` is given.
+    """
+    own = None if axes else _domain_picture(subject)
+    if own is not None:
+        return as_plain_text(own)
+    scenes = dict(list(_scenes(subject).items())[:_MOST_AGENTS])
+    planes = {agent: _plane(scene, axes) for agent, scene in scenes.items()}
+    heights = [_height(scene, planes[agent]) for agent, scene in scenes.items()]
+    wide = any(planes[agent] and scene.length > 1 for agent, scene in scenes.items())
+    figure = new_figure(12.5 if wide else 8, sum(heights))
+    parts = figure.subfigures(len(scenes), 1, squeeze=False, height_ratios=heights)[:, 0]
+    for part, (agent, scene) in zip(parts, scenes.items(), strict=True):
+        part.suptitle(f"{agent}: {scene.title}" if agent else scene.title, fontsize=10)
+        _draw(part, scene, planes[agent])
+    return as_plain_text(figure)
+
+
+def _domain_picture(subject: object) -> Figure | None:
+    if isinstance(subject, ScenarioResult):
+        return subject.scenario.plot(subject.plans)
+    if isinstance(subject, Simulation) and isinstance(subject.result, ScenarioResult):
+        return subject.result.scenario.plot_simulation(subject) if subject.runs else _domain_picture(subject.result)
+    return None
+
+
+def _scenes(subject: object) -> dict[str, Scene]:
+    if isinstance(subject, Verdict):
+        return {SOLE_AGENT: scene_of_verdict(subject)}
+    result, runs, note = subject, {}, ""
+    if isinstance(subject, Simulation):
+        result, runs, note = (
+            subject.result,
+            dict(subject.traces),
+            f"{subject.violations} violations in {subject.runs} runs",
+        )
+    if not isinstance(result, Result | ScenarioResult):
+        raise InputError(f"cannot plot {subject!r}. Pass what solve, check or simulate returned.")
+    plans = result.plans if isinstance(result, ScenarioResult) else {SOLE_AGENT: result}
+    return {agent: scene_of_result(plan, runs.get(agent), note) for agent, plan in plans.items()}
+
+
+def _plane(scene: Scene, axes: Sequence[str] | None) -> tuple[str, str] | None:
+    if axes:
+        if isinstance(axes, str) or len(set(axes)) != 2 or len(axes) != 2:
+            raise InputError(f"the axes of the plane are two different signals, not {axes!r}.")
+        return choice("axis", axes[0], scene.trace), choice("axis", axes[1], scene.trace)
+    states = [name for name in scene.trace if name not in scene.inputs]
+    read = [set(signals_in(subject.formula)) for subject in scene.subjects]
+    pairs = Counter(pair for names in read if len(pair := tuple(name for name in states if name in names)[:2]) == 2)
+    if pairs:
+        return pairs.most_common(1)[0][0]  # type: ignore[return-value]
+    states = [name for name in states if any(name in names for names in read)]
+    return (states[0], states[1]) if len(states) > 1 and scene.bounds else None
+
+
+def _grid(scene: Scene, plane: tuple[str, str] | None) -> tuple[list[str], int, int]:
+    names = list(scene.trace)[:MOST_ROWS]
+    columns = 1 if len(names) <= (3 if plane else 4) else 2 if len(names) <= 12 else 3
+    return names, math.ceil(len(names) / columns), columns
+
+
+def _timeline_height(scene: Scene) -> float:
+    return 0.35 + 0.17 * min(len(scene.subjects), MOST_ROWS)
+
+
+def _height(scene: Scene, plane: tuple[str, str] | None) -> float:
+    return max(1.4 + (1.0 if plane else 1.4) * _grid(scene, plane)[1] + _timeline_height(scene), 5.8 if plane else 0)
+
+
+def _draw(figure: Any, scene: Scene, plane: tuple[str, str] | None) -> None:
+    if plane and scene.length == 1:
+        draw_plane(figure.subplots(), scene, plane)
+        return
+    if plane:
+        left, figure = figure.subfigures(1, 2)
+        draw_plane(left.subplots(), scene, plane)
+    names, rows, columns = _grid(scene, plane)
+    grid = figure.add_gridspec(rows + 1, columns, height_ratios=[1.0] * rows + [_timeline_height(scene)])
+    for index, name in enumerate(names):
+        draw_signal(figure.add_subplot(grid[index // columns, index % columns]), scene, name)
+    timeline = figure.add_subplot(grid[rows, :])
+    draw_timeline(timeline, scene)
+    timeline.set_xlabel("step", fontsize=9)

@@ -1,0 +1,1 @@
+"""Ways to offer plans. A failure here proves nothing."""

@@ -1,0 +1,1 @@
+"""The only part of the search that may say "no" or raise the bound."""

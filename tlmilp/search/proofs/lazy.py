@@ -1,0 +1,21 @@
+"""Obstacles are left out of the MILP until a solution runs into one. Most are never needed."""
+
+import numpy as np
+
+from tlmilp.compiler.tables import Tables
+from tlmilp.logic.normal_form import NormalForm, Op
+from tlmilp.search.selection import Truths
+
+
+def waivable(form: NormalForm) -> frozenset[int]:
+    """The choices without temporal operators that a G, R or U keeps up step after step."""
+    kept_up = [node.operands[node.op is Op.RELEASE] for node in form.nodes if node.op in (Op.UNTIL, Op.RELEASE)]
+    parts = {part for body in kept_up for part in form.conjuncts(body) if not form.temporal[part]}
+    return frozenset(part for part in parts if form.nodes[part].op is Op.OR and form.nodes[part].operands)
+
+
+def broken(tables: Tables, waived: frozenset[int], margins: np.ndarray, steps: int) -> frozenset[int]:
+    """The waived nodes that fail in the first `steps` steps of a run whose rows have the given margins."""
+    holds = margins >= -1e-6 * tables.row_units[:, None]
+    truths = Truths(tables.form, holds, np.arange(tables.steps), tables.arrivals)
+    return frozenset(index for index in waived if not truths[index][:steps].all())

@@ -1,0 +1,78 @@
+"""From a run that is nearly right to a verified plan: choose the half-spaces that suit it, solve an LP, and repeat."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tlmilp.compiler.graph import FALSE
+from tlmilp.compiler.unroll import Target
+from tlmilp.judge.verify import Plan
+from tlmilp.search.polish import cheapest, nearest_miss, widest_margin
+from tlmilp.search.selection import row_margins, select
+from tlmilp.search.state import Search
+
+_STOPPING_STEPS = 4  # modelled past a deadline, so that a solution can usually be continued
+_MOST_ROUNDS = 6
+
+
+def by_deadline(search: Search, deadline: int, floor: float = 0.0) -> Target:
+    """The question "can a plan complete by this step?", with the steps well past it left out."""
+    earliest = int(search.bound) if search.problem._goal == "time" else 0
+    return Target(floor, deadline=deadline, cut=deadline + _STOPPING_STEPS, earliest=earliest)
+
+
+def retimed(run: np.ndarray, factor: float, now: int) -> np.ndarray:
+    """The same path from `now` on, taking `factor` times as long."""
+    times = now + np.arange(math.ceil((len(run) - 1 - now) * factor) + 1) / factor
+    return np.vstack([run[:now], np.column_stack([np.interp(times, np.arange(len(run)), column) for column in run.T])])
+
+
+def plan_near(search: Search, run: np.ndarray, target: Target) -> Plan | None:
+    """A plan that meets the target's floor and deadline. `run` may stop short of the horizon."""
+    whole = Target(floor=target.floor, deadline=target.deadline)
+    if target.cut is not None and 2 * target.cut < search.problem.horizon:  # mend the short part first: it is cheap
+        mended = _mend(search, run, replace(whole, cut=target.cut))
+        if mended is None:
+            return None
+        run = mended[0]
+    mended = _mend(search, run, whole, trust=True)
+    plan = mended and plan_from(search, mended[1], target)
+    if mended and not plan and mended[0] is run:
+        mended = _mend(search, run, whole)
+        plan = mended and plan_from(search, mended[1], target)
+    return plan
+
+
+def _mend(search: Search, run: np.ndarray, target: Target, trust: bool = False) -> tuple[np.ndarray, np.ndarray] | None:
+    """A run and leaves that it satisfies. With `trust`, a run that seems to do so is not tried by an LP."""
+    tables, graph, shortfall = search.tables, search.graph(target), np.inf
+    if graph.root == FALSE:
+        return None
+    for _ in range(_MOST_ROUNDS):
+        leaves, margin = select(graph, row_margins(tables, run, target.floor))
+        if trust and margin >= -search.tables.row_units.max(initial=0.0) * 1e-5:
+            return run, leaves
+        miss = nearest_miss(search.engine, tables, target, leaves)
+        if miss is None or miss.shortfall > 0.9 * shortfall:
+            return None
+        run, shortfall, trust = miss.samples, miss.shortfall, False
+        if shortfall < 1e-8:
+            return run, leaves
+        search.engine.check_clock()
+    return None
+
+
+def plan_from(search: Search, leaves: np.ndarray, target: Target) -> Plan | None:
+    """The best plan that relies on exactly these leaves, verified and offered to the search."""
+    floor = target.floor
+    if target.ceiling > floor and len(leaves):
+        widest = widest_margin(search.engine, search.tables, leaves, target.ceiling)
+        floor = max(0.0, widest[0]) if widest else floor
+    for precise in (False, True):
+        _, inputs = cheapest(search.engine, search.tables, leaves, floor, precise)
+        if inputs is None:
+            return None
+        if plan := search.offer(inputs):
+            return plan
+    return None

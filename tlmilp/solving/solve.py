@@ -1,0 +1,129 @@
+"""Solving a problem, or every problem of a scenario."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any, overload
+
+from tlmilp.compiler.pipeline import check_bounded
+from tlmilp.errors import InputError
+from tlmilp.explain.conflicts import Explanation
+from tlmilp.model.problem import Problem
+from tlmilp.model.result import Progress, Result, Stats
+from tlmilp.model.scenario import Scenario, ScenarioResult
+from tlmilp.search import strategies
+from tlmilp.search.state import Search
+from tlmilp.solving.answer import result_of
+from tlmilp.solving.options import Options
+from tlmilp.solving.parallel import as_finished
+from tlmilp.solving.worker import run_interruptibly
+
+Listener = Callable[[Progress], None]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `result` holds the best verified answer so far."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
+@overload
+def solve(problem: Problem, **options: Any) -> Result: ...
+@overload
+def solve(problem: Scenario, **options: Any) -> ScenarioResult: ...
+def solve(  # type: ignore[misc]
+    problem: Problem | Scenario,
+    *,
+    encoding: str = "implication",
+    solver: str = "highs",
+    time_limit: float | None = None,
+    threads: int = 1,
+    explain: bool = True,
+    progress: Listener | None = None,
+    executor: Executor | None = None,
+) -> Result | ScenarioResult:
+    """The best plan that is guaranteed to satisfy the spec, or the reason why there is none.
+
+    With `explain`, an infeasible result says what conflicts and what would help. `progress` is called, on another
+    thread, whenever the best plan or the bound improves. `executor` solves a scenario's agents side by side. On Ctrl-C
+    the KeyboardInterrupt has an attribute `result` with the best answer so far.
+    """
+    options = Options(encoding, solver, time_limit, threads, explain)
+    if isinstance(problem, Scenario):
+        return _solve_scenario(problem, options, progress, executor)
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a tlmilp.Problem but got {problem!r}. Read a file with tlmilp.load first.")
+    return solve_problem(problem, options, progress)
+
+
+def solve_problem(
+    problem: Problem,
+    options: Options,
+    progress: Listener | None = None,
+    warm_start: Callable[[Search], None] | None = None,
+) -> Result:
+    started, engine = time.perf_counter(), options.start_engine()
+    searches: list[Search] = []
+
+    def work() -> None:
+        search = Search(problem, engine, progress)
+        check_bounded(search.tables, search.ceilings, options.encoding)
+        searches.append(search)
+        if warm_start:
+            warm_start(search)
+        engine.check_clock()
+        strategies.run(search)
+
+    interrupted = run_interruptibly(engine, work)
+    stopped_by = "numerical trouble stopped the search (try tighter bounds, or units nearer 1)"
+    if interrupted or time.perf_counter() >= engine.ends_at - 1e-3:
+        stopped_by = "the search was interrupted" if interrupted else "the time limit was reached"
+    result = result_of(problem, searches[0] if searches else None, stopped_by)
+    binaries, variables, constraints = engine.largest
+    result = replace(result, stats=Stats(variables, binaries, constraints, time.perf_counter() - started, engine.calls))
+    if result.status == "infeasible" and options.explain:
+        explanation = Explanation(searches[0])
+        interrupted = interrupted or run_interruptibly(engine, explanation.work)
+        result = explanation.added_to(result)
+    if interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def _solve_scenario(
+    scenario: Scenario, options: Options, progress: Listener | None, executor: Executor | None
+) -> ScenarioResult:
+    started, problems = time.perf_counter(), scenario.problems
+    plans = {agent: result_of(problem, None, "the search was interrupted") for agent, problem in problems.items()}
+    agents, interrupted = list(problems), False
+    try:
+        if executor is not None:
+            for index, outcome in as_finished(partial(solve_problem, options=options), problems.values(), executor):
+                if isinstance(outcome, InputError):
+                    raise outcome
+                if isinstance(outcome, BaseException):
+                    outcome = result_of(problems[agents[index]], None, f"the worker failed ({outcome!r})")
+                plans[agents[index]] = outcome
+        else:
+            limit = math.inf if options.time_limit is None else options.time_limit
+            for index, agent in enumerate(agents):
+                share = max(limit - (time.perf_counter() - started), 0.0) / (len(agents) - index)
+                try:
+                    plans[agent] = solve_problem(problems[agent], replace(options, time_limit=share), progress)
+                except Interrupted as stop:
+                    plans[agent] = stop.result
+                    raise
+    except KeyboardInterrupt:
+        interrupted = True
+    reviewing = time.perf_counter()
+    plans = {agent: scenario.review(agent, plan) for agent, plan in plans.items()}
+    seconds = sum(plan.stats.seconds for plan in plans.values()) + time.perf_counter() - reviewing
+    result = ScenarioResult(scenario, plans, scenario.report(plans), min(seconds, time.perf_counter() - started))
+    if interrupted:
+        raise Interrupted(result)
+    return result
