@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from tests.samples import CART
-from tlmilp.solving.parallel import LocalProcesses, as_finished
+from tlmilp.cli.workers import LocalProcesses
+from tlmilp.solving.parallel import as_finished
 
 
 @pytest.fixture
@@ -53,3 +54,11 @@ def test_a_dask_cluster(cli, files, write):
         assert cli(*simulate, *on_cluster).json == cli(*simulate, "--json").json
         decoys = cli("solve", write("d.toml", cli("new", "decoy").out), *on_cluster).json
         assert (decoys["status"], len(decoys["plans"])) == ("optimal", 6)
+
+
+def test_a_cluster_without_workers_is_reported(cli, files, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("tlmilp.cli.workers._SECONDS_FOR_A_WORKER", 1)
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        outcome = cli("batch", files[0], "--scheduler", cluster.scheduler_address)
+    assert outcome.code == 2 and "has no workers. Start one" in outcome.err

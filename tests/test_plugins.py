@@ -42,14 +42,54 @@ def test_the_manuals_plugin_installs_and_runs(tmp_path, shell_environment):
     run("pytest", "-p", "no:cacheprovider", "--import-mode=importlib", "battery/test_battery.py")
 
 
+@pytest.fixture
+def install(write, tmp_path, monkeypatch):
+    def plugin(name, source):
+        package = f"{name}_plugin"
+        (tmp_path / f"{package}-1.dist-info").mkdir()
+        write(f"{package}-1.dist-info/METADATA", f"Metadata-Version: 2.1\nName: {package}\nVersion: 1\n")
+        write(f"{package}-1.dist-info/entry_points.txt", f"[tlmilp.domains]\n{name} = {package}:Plugin\n")
+        write(f"{package}.py", source)
+        monkeypatch.syspath_prepend(tmp_path)
+        monkeypatch.delitem(sys.modules, package, raising=False)
+
+    return plugin
+
+
+def test_two_plugins_of_one_name_are_both_named(cli, install):
+    install("robot", "from tlmilp_decoy import DecoyDomain as Plugin")
+    outcome = cli("new", "robot")
+    assert outcome.code == 2 and "robot_plugin:Plugin" in outcome.err and "tlmilp_robot:RobotDomain" in outcome.err
+
+
+READER = """
+from tests.samples import line
+from tlmilp.plugin import Domain, data_path
+
+class Plugin(Domain):
+    description = starter = "reads its spec from a file"
+
+    def build(self, table, horizon):
+        with open({}) as file:
+            return line(file.read())
+"""
+
+
+@pytest.mark.parametrize("command", ["solve", "batch"])
+@pytest.mark.parametrize("path", ['data_path(table["file"])', 'table["file"]'])
+def test_a_plugin_finds_a_data_file_beside_the_scenario(cli, write, install, tmp_path, command, path):
+    install("reader", READER.format(path))
+    (tmp_path / "far").mkdir()
+    write("far/s.toml", 'domain = "reader"\nfile = "spec.txt"')
+    missing = cli(command, "far/s.toml")
+    assert missing.code == 2 and "spec.txt" in missing.err and "broken" not in missing.err
+    write("far/spec.txt", "F x >= 2")
+    assert cli(command, "far/s.toml", "--json").json["objective"] == 2
+
+
 @pytest.mark.parametrize("source", ["import no_such_module", "raise SystemExit", "Plugin = 3", "def broken(:"])
-def test_a_broken_plugin_is_reported_and_breaks_no_other(cli, write, tmp_path, monkeypatch, source):
-    (tmp_path / "faulty-1.dist-info").mkdir()
-    write("faulty-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: faulty\nVersion: 1\n")
-    write("faulty-1.dist-info/entry_points.txt", "[tlmilp.domains]\nfaulty = faulty_plugin:Plugin\n")
-    write("faulty_plugin.py", source)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "faulty_plugin", raising=False)
+def test_a_broken_plugin_is_reported_and_breaks_no_other(cli, write, install, source):
+    install("faulty", source)
     listed = cli("domains", "--json").json
     assert "broken" in listed["faulty"]["error"] and "description" in listed["decoy"]
     outcome = cli("solve", write("f.toml", 'domain = "faulty"'))

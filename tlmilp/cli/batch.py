@@ -1,12 +1,14 @@
-"""`tlmilp batch`. Files are read here and sent as text, so workers need not share a disk."""
+"""`tlmilp batch`. Files are read here and sent as text, so workers need a disk only for data files."""
 
 import json
 import sys
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from tlmilp.cli.output import EXIT_CODES, printable, progress_bar, tell
-from tlmilp.cli.shared import take_overrides, workers
+from tlmilp.cli.shared import take_overrides
+from tlmilp.cli.workers import workers
 from tlmilp.errors import InputError
 from tlmilp.formats.text import read_text
 from tlmilp.solving.parallel import as_finished
@@ -14,11 +16,12 @@ from tlmilp.solving.parallel import as_finished
 _WORST_FIRST = ("error", "unknown", "infeasible", "feasible", "optimal")
 
 
-def solve_text(text: str, overrides: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def solve_text(source: tuple[str, Path], overrides: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     from tlmilp.formats.loading import load_text
     from tlmilp.solving.solve import solve
 
-    return solve(load_text(text, overrides), **options).to_dict()
+    text, folder = source
+    return solve(load_text(text, overrides, folder=folder), **options).to_dict()
 
 
 def solve_files(files: tuple[str, ...], jobs: int | None, scheduler: str | None, as_json: bool, **options: Any) -> int:
@@ -39,7 +42,9 @@ def solve_files(files: tuple[str, ...], jobs: int | None, scheduler: str | None,
                 texts.append((file, read_text(file)))
             except InputError as error:
                 report(file, error)
-        for index, outcome in as_finished(task, [text for _, text in texts], executor):
+        for index, outcome in as_finished(
+            task, [(text, Path(file).absolute().parent) for file, text in texts], executor
+        ):
             report(texts[index][0], outcome)
     return EXIT_CODES[min(statuses, key=_WORST_FIRST.index)]
 

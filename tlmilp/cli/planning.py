@@ -4,7 +4,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 from tlmilp.cli.output import EXIT_CODES, progress_bar, search_status, show, tell
-from tlmilp.cli.shared import check_outputs, draw, take_overrides, workers
+from tlmilp.cli.shared import check_outputs, draw, take_overrides
+from tlmilp.cli.workers import workers
 from tlmilp.control.simulate import check_request, simulate
 from tlmilp.errors import located
 from tlmilp.formats.loading import load

@@ -1,8 +1,5 @@
 """Options that several commands treat alike."""
 
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +10,6 @@ from tlmilp.formats.text import check_writable
 
 def take_overrides(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: arguments.pop(name) for name in ("spec", "objective", "horizon")}
-
-
-@contextmanager
-def workers(jobs: int | None, scheduler: str | None) -> Iterator[Executor | None]:
-    if jobs and scheduler:
-        raise InputError("--jobs and --scheduler both say where to run. Give one of them.")
-    from tlmilp.solving.parallel import LocalProcesses, dask_client
-
-    if scheduler:
-        with dask_client(scheduler) as client:
-            yield client.get_executor(pure=False)
-    elif jobs:
-        with LocalProcesses(jobs) as pool:
-            yield pool
-    else:
-        yield None
 
 
 def check_outputs(sources: list[str | None], out: str | None = None, plot: str | None = None) -> None:

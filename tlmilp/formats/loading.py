@@ -1,10 +1,14 @@
 """From a TOML file to a problem or a scenario."""
 
+import contextlib
 import re
+import threading
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from tlmilp.errors import InputError, located
+from tlmilp.formats.beside import data_path, reading_in
 from tlmilp.formats.domains import Domain, broken_plugin, find_domain
 from tlmilp.formats.problem_file import read_problem, read_settings
 from tlmilp.formats.schema import SHARED_KEYS
@@ -14,16 +18,30 @@ from tlmilp.model.arrays import whole_number
 from tlmilp.model.problem import Problem
 from tlmilp.model.scenario import Scenario
 
+_CHANGING_FOLDER = threading.Lock()
+
 
 def load(
     path: PathLike, *, spec: str | None = None, objective: str | None = None, horizon: int | None = None
 ) -> Problem | Scenario:
     """Read a problem file. One with a `domain` gives that plugin's scenario. The keywords override the file."""
     with located(str(path)):
-        return load_text(read_text(path), {"spec": spec, "objective": objective, "horizon": horizon})
+        return load_text(
+            read_text(path),
+            {"spec": spec, "objective": objective, "horizon": horizon},
+            folder=Path(path).absolute().parent,
+        )
 
 
-def load_text(text: str, overrides: dict[str, Any], domain: Domain | None = None) -> Problem | Scenario:
+def load_text(
+    text: str, overrides: dict[str, Any], domain: Domain | None = None, folder: Path | None = None
+) -> Problem | Scenario:
+    """`folder` is where the files that the text names are."""
+    with reading_in(folder):
+        return _load(text, overrides, domain)
+
+
+def _load(text: str, overrides: dict[str, Any], domain: Domain | None) -> Problem | Scenario:
     table = _parse_toml(text)
     shared = {key: table.pop(key) for key in SHARED_KEYS if key in table}
     name = shared.pop("domain", None)
@@ -34,16 +52,30 @@ def load_text(text: str, overrides: dict[str, Any], domain: Domain | None = None
         return read_problem(table, settings)
     domain = domain or find_domain(name)
     try:
-        built = domain.build(table, settings.get("horizon"))
+        built = _build(domain, table, settings.get("horizon"))
         scenario = built if isinstance(built, Scenario) else Scenario(built)
     except InputError:
         raise
+    except OSError as error:
+        raise InputError(
+            f"cannot read {error.filename or 'a data file'}: {error.strerror or error}. "
+            "Check the name; it is looked for beside this file."
+        ) from None
     except Exception as error:
         raise broken_plugin(name, error) from error
     for agent, problem in scenario.problems.items():
         changes = {key: value for key, value in settings.items() if key != "horizon" or value != problem.horizon}
         scenario.problems[agent] = problem.replace(**changes) if changes else problem
     return scenario
+
+
+def _build(domain: Domain, table: dict[str, Any], horizon: int | None) -> Problem | Scenario:
+    try:
+        return domain.build(table, horizon)
+    except FileNotFoundError:
+        # A plugin that opens names as they stand, without data_path, gets a second try from the file's folder.
+        with _CHANGING_FOLDER, contextlib.chdir(data_path(".")), reading_in(None):
+            return domain.build(table, horizon)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
