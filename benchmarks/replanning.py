@@ -8,11 +8,13 @@ import numpy as np
 
 import tlmilp
 from benchmarks.report import EXAMPLES, fixed_problems, table
+from tlmilp.control.sampling import sample
+from tlmilp.model.problem import instance_of
 
 
 def _run(problem: tlmilp.Problem) -> list[float]:
     """The first solve, and the mean replan and cold solve over the steps until the plan completes."""
-    controller, dynamics, random = tlmilp.Controller(problem), problem._dynamics, np.random.default_rng(0)
+    controller, dynamics, random = tlmilp.Controller(problem), instance_of(problem).dynamics, np.random.default_rng(0)
     state, warm, cold = problem.system.start, [], []
     for step in range(problem.horizon):
         decision = controller.step(state)
@@ -21,7 +23,7 @@ def _run(problem: tlmilp.Problem) -> list[float]:
         if step + 1 >= (decision.plan.completion_step or 0):
             break
         inputs = np.array(list(decision.inputs.values()))
-        state = dynamics.advance(step, state, inputs, dynamics.disturbance.sample(random, (), extreme=False))
+        state = dynamics.advance(step, state, inputs, sample(dynamics.disturbance, random, (), extreme=False))
     return [1e3 * float(seconds) for seconds in (cold[0], np.mean(cold[1:]), np.mean(warm[1:]))]
 
 

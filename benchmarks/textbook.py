@@ -6,7 +6,7 @@ is shared or folded. The time objective adds a binary a step, "not finished yet"
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import highspy
@@ -16,6 +16,9 @@ from scipy.sparse import csr_array
 import tlmilp
 from tlmilp.compiler.tables import tabulate
 from tlmilp.logic.normal_form import BOTTOM, TOP, Op
+from tlmilp.model.arrays import each_step
+from tlmilp.model.problem import instance_of
+from tlmilp.model.units import Scale
 
 BIG_M = 1000.0
 
@@ -84,14 +87,16 @@ class RunModel(Model):
 
     def __init__(self, problem: tlmilp.Problem) -> None:
         super().__init__()
-        self.tables = tables = tabulate(problem)
-        dynamics, system, self.last = problem._dynamics, problem.system, problem.horizon
+        instance, system, self.last = instance_of(problem), problem.system, problem.horizon
+        unscaled = Scale(np.zeros(len(instance.signals)), np.ones(len(instance.signals)))
+        self.tables = tables = tabulate(replace(instance, scale=unscaled))
+        dynamics, transition = tables.dynamics, each_step(tables.dynamics.transition, self.last)
         states = [[self.column(start, start) for start in system.start]]
         states += [[self.column(-math.inf, math.inf) for _ in system.states] for _ in range(self.last)]
         self.inputs = [[self.column(-math.inf, math.inf) for _ in system.inputs] for _ in range(self.last)]
         self.states = states
         for k in range(self.last):
-            for column, weights, drift in zip(states[k + 1], dynamics.transition[k], dynamics.drift[k], strict=True):
+            for column, weights, drift in zip(states[k + 1], transition[k], dynamics.drift[k], strict=True):
                 self.row([(column, 1.0), *zip(states[k] + self.inputs[k], -weights, strict=True)], drift, drift)
         for row, k in zip(*np.nonzero(np.isfinite(tables.hard.limits)), strict=True):
             self.row(self.terms(tables.hard, row, k), upper=tables.hard.limits[row, k])
@@ -123,7 +128,7 @@ class Textbook(RunModel):
 
     def halfspace(self, row: int, k: int) -> int:
         binary = self.column(binary=True)
-        margin = [] if self.margin is None else [(self.margin, 1.0)]
+        margin = [] if self.margin is None else [(self.margin, 1 / self.tables.rows.units[row, k])]
         self.row([*self.terms(self.tables.rows, row, k), *margin, (binary, BIG_M)], upper=self.limits[row, k] + BIG_M)
         return binary
 

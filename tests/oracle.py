@@ -10,7 +10,9 @@ import numpy as np
 
 from tlmilp.compiler.milp import Milp
 from tlmilp.logic import formula as f
+from tlmilp.model.problem import instance_of
 from tlmilp.solvers.highs import MIP_OPTIONS
+from tlmilp.solvers.interface import Program
 from tlmilp.solving.options import Options
 
 TIE = 1e-7
@@ -146,7 +148,7 @@ def vertices(disturbance):
 
 def run(problem, inputs, disturbances, planned=None):
     """States and applied inputs, with feedback towards `planned` states if given."""
-    dynamics, states, applied = problem._dynamics, [problem.system.start], []
+    dynamics, states, applied = instance_of(problem).dynamics, [problem.system.start], []
     for k, (control, disturbance) in enumerate(zip(inputs, disturbances, strict=True)):
         A, B, E, offset, gain = (
             m[k % len(m)] for m in (dynamics.A, dynamics.B, dynamics.E, dynamics.offset, dynamics.gain)
@@ -157,18 +159,18 @@ def run(problem, inputs, disturbances, planned=None):
 
 
 def weigh(problem, states, inputs, terms, k, held):
-    sample = dict(zip(problem._signals, [*states[k], *inputs[min(k - held, len(inputs) - 1)]], strict=True))
+    sample = dict(zip(instance_of(problem).signals, [*states[k], *inputs[min(k - held, len(inputs) - 1)]], strict=True))
     return sum(weight * (sample | {"step": k})[name] for name, weight in terms)
 
 
 def worst_case_oracle(problem, inputs):
     """Runs are linear in the disturbances, so each step's worst vertex can be found by a run of its own."""
-    centres = np.tile(problem._dynamics.disturbance.centre, (problem.horizon, 1))
+    centres = np.tile(instance_of(problem).dynamics.disturbance.centre, (problem.horizon, 1))
     planned = run(problem, inputs, centres)
     pushed = []
     for step in range(problem.horizon):
         pushed.append([])
-        for vertex in vertices(problem._dynamics.disturbance):
+        for vertex in vertices(instance_of(problem).dynamics.disturbance):
             disturbances = centres.copy()
             disturbances[step] = vertex
             pushed[step].append(run(problem, inputs, disturbances, planned[0]))
@@ -182,14 +184,14 @@ def worst_case_oracle(problem, inputs):
 
 def admissible(problem, oracle):
     rows = []
-    for name in problem._signals:
+    for name in instance_of(problem).signals:
         low, high = problem.system.bounds[name]
         steps = range(problem.horizon + (name in problem.system.states))
         rows += [([(name, 1)], -low, steps), ([(name, -1)], high, steps)]
-    for constraint in problem._constraints:
-        region, steps = constraint.region, range(problem.horizon + (not constraint.reads_inputs))
-        for normal, offset in zip(region.normals[0], region.offsets[0], strict=True):
-            rows.append((list(zip(region.variables, -normal, strict=True)), offset, steps))
+    for _, polytope in problem.system._constraints:
+        steps = range(problem.horizon + set(polytope.variables).isdisjoint(problem.system.inputs))
+        for normal, offset in zip(*polytope.at(0), strict=True):
+            rows.append((list(zip(polytope.variables, -normal, strict=True)), offset, steps))
     return all(constant + oracle.value(terms, k, False) > -TIE for terms, constant, steps in rows for k in steps)
 
 
@@ -204,6 +206,8 @@ def solve_milp(milp: Milp, inputs=None, solver="highs"):
     # A pinned run can lie exactly on a strict face, where M times the usual tolerance would bridge the margin.
     tolerance = patch.dict(MIP_OPTIONS, mip_feasibility_tolerance=1e-6 if inputs is None else 1e-8)
     with tolerance, ThreadPoolExecutor(1) as thread:  # HiGHS fixes a thread's settings on its first run
-        outcome = thread.submit(Options(solver=solver).start_engine().run, milp).result()
+        cost = -milp.cost if milp.maximize else milp.cost
+        program = Program(cost, milp.matrix, milp.row_lower, milp.row_upper, milp.lower, milp.upper, milp.integer)
+        outcome = thread.submit(Options(solver=solver).start_engine().run, program).result()
     assert outcome.stop.name in ("OPTIMAL", "INFEASIBLE")
     return (None, None) if outcome.values is None else (float(milp.cost @ outcome.values), outcome.values)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.conftest import ROOT
 
-LAYERS = ["logic", "model", "compiler", "solvers", "judge", "search", "explain", "solving", "control", "plots"]
+LAYERS = ["solvers", "logic", "model", "compiler", "judge", "search", "explain", "solving", "control", "plots"]
 LAYERS += ["formats", "cli"]
 PACKAGE = ROOT / "tlmilp"
 

@@ -85,8 +85,15 @@ def test_the_verdict_is_not_the_sign_of_the_robustness():
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_tolerance_follows_the_units(unit):
-    assert tlmilp.check(f"x <= {unit}", {"x": [unit * (1 + 1e-10)]}).satisfied
-    assert not tlmilp.check(f"x <= {unit}", {"x": [unit * (1 + 1e-5)]}).satisfied
+    assert tlmilp.check(f"x <= {unit}", {"x": [unit * (1 + 1e-10), 0]}).satisfied
+    assert not tlmilp.check(f"x <= {unit}", {"x": [unit * (1 + 1e-5), 0]}).satisfied
+
+
+@pytest.mark.parametrize(("origin", "move"), [(5.4e6, 1.0), (1.7e9, 0.0), (10.0, 1e-6)])
+def test_tolerance_does_not_grow_with_the_distance_from_zero(origin, move):
+    breach = 1e-3 * (move or 1.0)
+    assert not tlmilp.check(f"G x <= {origin}", {"x": [origin + breach - move, origin + breach]}).satisfied
+    assert tlmilp.check(f"G x < {origin}", {"x": [origin - breach - move, origin - breach]}).satisfied
 
 
 def test_an_outlier_does_not_loosen_other_steps():

@@ -1,8 +1,12 @@
+import os
+import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import tlmilp
+from tests.conftest import ROOT
 from tests.samples import CART, line
 
 SOLVERS = {"scip": "pyscipopt", "gurobi": "gurobipy"}
@@ -59,3 +63,37 @@ def test_a_licence_limit_is_explained():
             pytest.skip("this licence has no size limit")
     with pytest.raises(tlmilp.InputError, match=r"licen[cs]e.*highs"):
         tlmilp.solve(line("F x >= 3", horizon=1500), solver="gurobi")
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+@pytest.mark.parametrize("name", ["either_or_25_time", "either_or_25_windy_time"])
+def test_all_three_solvers_read_an_export_alike_at_their_defaults(cli, name, suffix):
+    import gurobipy
+    import highspy
+    import pyscipopt
+
+    path, problem = f"model.{suffix}", ROOT / "benchmarks" / "problems" / f"{name}.toml"
+    assert cli("export", problem, path).code == 0
+    scip, highs = pyscipopt.Model(), highspy.Highs()
+    scip.readProblem(path)
+    scip.optimize()
+    highs.readModel(path)
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(highs.run).result()
+    with gurobipy.read(path) as gurobi:
+        gurobi.optimize()
+        assert [scip.getObjVal(), highs.getObjectiveValue(), gurobi.ObjVal] == pytest.approx([15] * 3, abs=1e-3)
+    assert tlmilp.solve(tlmilp.load(problem), solver="scip").objective == 15
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+def test_an_export_that_is_cut_short_replaces_nothing(write, shell_environment, suffix):
+    good = write(f"m.{suffix}", "good")
+    command = f"ulimit -f 8; tlmilp export {ROOT / 'examples' / 'reach_avoid.toml'} {good}"
+    ran = subprocess.run(["bash", "-c", command], env=shell_environment, capture_output=True, text=True)
+    assert (ran.returncode, good.read_text(), os.listdir(good.parent)) == (2, "good", [good.name])
+    assert "cut short" in ran.stderr
+
+
+def test_an_export_warns_of_weights_that_solvers_drop(cli):
+    assert "1e-09" in cli("export", ROOT / "tests" / "data" / "faults" / "implied_bound.toml", "m.lp").err

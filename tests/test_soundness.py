@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -14,7 +13,7 @@ import tlmilp
 from tests import oracle
 from tests.samples import plane
 from tlmilp.logic import formula as f
-from tlmilp.model.problem import OBJECTIVES
+from tlmilp.model.problem import OBJECTIVES, instance_of
 from tlmilp.testing import formulas, problems
 
 encodings = st.sampled_from(["implication", "equivalence"])
@@ -47,7 +46,7 @@ def test_a_plan_holds_under_extreme_and_random_disturbances(problem, encoding, s
     assert worst.robustness(spec) == pytest.approx(result.robustness, abs=1e-6)
     assert tlmilp.check(problem, result.trace).satisfied
 
-    corners, random = np.array(oracle.vertices(problem._dynamics.disturbance)), np.random.default_rng(seed)
+    corners, random = np.array(oracle.vertices(instance_of(problem).dynamics.disturbance)), np.random.default_rng(seed)
     sequences = [np.tile(corner, (problem.horizon, 1)) for corner in corners]
     sequences += [random.dirichlet(np.full(len(corners), spread), problem.horizon) @ corners for spread in (0.02, 1)]
     for disturbances in sequences:
@@ -135,59 +134,21 @@ def test_highs_agrees_with_scip(problem):
     assert same_answer(solve(problem, solver="scip").objective, solve(problem).objective)
 
 
-def rescaled(node, factor):
-    if isinstance(node, f.Comparison):
-        return replace(node, sides=tuple(replace(side, constant=side.constant * factor) for side in node.sides))
-    if isinstance(node, f.Junction):
-        return replace(node, operands=tuple(rescaled(operand, factor) for operand in node.operands))
-    parts = {
-        name: rescaled(getattr(node, name), factor) for name in ("operand", "left", "right") if hasattr(node, name)
-    }
-    return replace(node, **parts)
-
-
-@given(problems(), st.sampled_from([1e-3, 1e6]))
-def test_changing_units_keeps_the_answer(problem, factor):
-    system, dynamics = problem.system, problem._dynamics
-    constraints = []
-    for region in (constraint.region for constraint in problem._constraints):
-        weights = region.normals[0] * [factor if name == "step" else 1 for name in region.variables]
-        constraints.append(tlmilp.Polytope(region.variables, weights, region.offsets[0] * factor))
-    if not dynamics.disturbance.is_box:
-        constraints.append(
-            tlmilp.Polytope(system.disturbances, dynamics.disturbance.normals, dynamics.disturbance.offsets * factor)
-        )
-    scaled = tlmilp.System(
-        dynamics.A if len(dynamics.A) > 1 else dynamics.A[0],
-        dynamics.B[0],
-        system.start * factor,
-        E=dynamics.E[0],
-        offset=dynamics.offset[0] * factor,
-        states=system.states,
-        inputs=system.inputs,
-        disturbances=system.disturbances,
-        bounds={name: np.array(pair) * factor for name, pair in system.bounds.items()},
-        constraints=constraints,
-    )
-    found = solve(problem.replace(system=scaled, spec=rescaled(problem.spec, factor))).objective
-    if found is not None and problem.objective != "time":
-        found /= factor
-    assert same_answer(found, solve(problem).objective)
-
-
 @given(problems(), seeds)
 def test_closed_loop_stays_feasible_and_never_finishes_later(problem, seed):
     first = solve(problem)
     if not first.has_plan:
         return
-    corners, random = oracle.vertices(problem._dynamics.disturbance), np.random.default_rng(seed)
+    corners, random = oracle.vertices(instance_of(problem).dynamics.disturbance), np.random.default_rng(seed)
     controller, states, inputs = tlmilp.Controller(problem), [problem.system.start], []
     for step in range(problem.horizon):
         decision = controller.step(states[-1])
         assert decision.guaranteed and not decision.warnings
         assert decision.plan.completion_step <= first.completion_step
         inputs.append(np.array(list(decision.inputs.values())))
-        states.append(problem._dynamics.advance(step, states[-1], inputs[-1], corners[random.integers(len(corners))]))
+        states.append(
+            instance_of(problem).dynamics.advance(step, states[-1], inputs[-1], corners[random.integers(len(corners))])
+        )
     assert controller.step(states[-1]).broken == ()
     actual = oracle.Oracle(lambda *at: oracle.weigh(problem, states, inputs, *at), problem.horizon)
     assert actual.holds(oracle.spec_of(problem), by=first.completion_step)

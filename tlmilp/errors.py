@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message names the place, the cause and a remedy."""
 
 
+class BeyondPrecision(Exception):
+    """Floating point cannot settle the problem. `solve` turns this into the status unknown."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside."""

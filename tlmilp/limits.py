@@ -1,6 +1,7 @@
 """Sizes past which input is refused at once, instead of exhausting memory later."""
 
 MAX_HORIZON = 10_000
+MAX_SIGNALS = 500  # of each kind: states, inputs and disturbances
 MAX_NESTING = 200
 MAX_UNROLLED = 10_000_000
 MAX_FORMULA_CHARACTERS = 2_000_000

@@ -9,6 +9,7 @@ from tlmilp.formats.traces import read_trace
 from tlmilp.judge.check import check
 from tlmilp.logic.formula import signals_in
 from tlmilp.logic.parser import parse
+from tlmilp.model.problem import instance_of
 from tlmilp.model.scenario import SOLE_AGENT, Scenario, qualified
 
 
@@ -22,10 +23,11 @@ def check_file(
 
         subject = load(problem, spec=spec)
         problems = subject.problems if isinstance(subject, Scenario) else {SOLE_AGENT: subject}
+        instances = {agent: instance_of(one) for agent, one in problems.items()}
         wanted = [
-            qualified(a, name) for a, p in problems.items() for name in signals_in(p._formula) if name in p._signals
+            qualified(a, name) for a, i in instances.items() for name in signals_in(i.formula) if name in i.signals
         ]
-        inputs = [qualified(agent, name) for agent, p in problems.items() for name in p.system.inputs]
+        inputs = [qualified(agent, name) for agent, instance in instances.items() for name in instance.inputs]
     elif spec is not None:
         with located("spec"):
             subject = parse(spec)

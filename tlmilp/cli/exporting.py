@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from tlmilp.cli.output import print_json, printable
+from tlmilp.cli.output import print_json, printable, tell
 from tlmilp.cli.shared import check_outputs
 from tlmilp.compiler.pipeline import compile
 from tlmilp.errors import InputError, choice, listing, located
 from tlmilp.formats.loading import load
-from tlmilp.formats.model_file import check_model_path, write_model
+from tlmilp.formats.model_file import caveats, check_model_path, write_model
 from tlmilp.model.scenario import Scenario
 
 
@@ -26,6 +26,8 @@ def export_file(file: str, out: str, encoding: str, agent: str | None, as_json: 
         )
         milp = compile(problem, encoding=encoding)
     write_model(out, milp)
+    for text in caveats(milp):
+        tell(f"warning: {text}")
     sizes = {"variables": len(milp.cost), "binaries": milp.binaries, "constraints": len(milp.row_lower)}
     if as_json:
         print_json({"file": out, **sizes})

@@ -2,36 +2,46 @@
 
 import numpy as np
 
-from tlmilp.compiler.bounds.reach import bounded_by, unbounded
+from tlmilp.compiler.bounds.reach import bounded_by
+from tlmilp.compiler.builder import Builder
 from tlmilp.compiler.halfspaces import Halfspaces
-from tlmilp.compiler.milp import Builder, Milp
 from tlmilp.compiler.tables import Tables
-from tlmilp.compiler.units import row_units
 from tlmilp.compiler.unroll import Target
+from tlmilp.model.arrays import each_step
+from tlmilp.model.dynamics import samples
+from tlmilp.tolerances import FARTHEST
 
 NO_LEAVES = np.zeros(0, dtype=int)
+_MOST_GROWTH = 1e4  # past this, states worked out forward from the inputs are a poor place for a solver to start
+_MOST_MARGIN_UNITS = 1e4  # in the range of a variable robustness
 
 
 class Frame:
-    """Starts a model of the run up to the target's cut. `demanded` are leaves of the graph that must hold."""
+    """Starts a model of the run up to the target's cut. `demanded` are leaves of the graph that must hold.
+
+    A variable robustness is `floor + margin_unit * margin`. It adds at most `spread` to each row at each step.
+    """
 
     def __init__(self, tables: Tables, target: Target, demanded: np.ndarray = NO_LEAVES) -> None:
         self.tables, self.target, self.builder = tables, target, Builder()
-        problem, size = tables.problem, tables.rows.states
-        self.last = last = problem.horizon if target.cut is None else min(target.cut + 1, problem.horizon)
+        instance, size = tables.instance, tables.rows.states
+        self.last = last = instance.horizon if target.cut is None else min(target.cut + 1, instance.horizon)
         self.margin: int | None = None
         self.clock: int | None = None
         self.limits = tables.limits_at(target.floor)
-        self.spread = max(0.0, target.ceiling - target.floor)
+        room = max(0.0, target.ceiling - target.floor)
+        self.spread, self.margin_unit = room / tables.rows.units, margin_unit(tables, room)
 
         row, step = np.divmod(demanded, tables.steps)
         on_clock = row == len(tables.rows)
         earliest, row, step = step[on_clock].max(initial=0), row[~on_clock], step[~on_clock]
         boxes, absorbed = tables.boxes, np.zeros(len(row), dtype=bool)
-        if len(row) and not self.spread:
+        if len(row) and not room:
             boxes, absorbed = bounded_by(boxes, tables.rows, row, step, self.limits[row, step])
         self.boxes = boxes
-        low, high = unbounded(np.minimum(boxes.low, boxes.high)), unbounded(boxes.high)
+        # Leaving out a far bound only relaxes the model, and spares the solver its size.
+        low, high = np.minimum(boxes.low, boxes.high), boxes.high
+        low, high = np.where(low < -FARTHEST, -np.inf, low), np.where(high > FARTHEST, np.inf, high)
 
         def signals(names: tuple[str, ...], steps: int, which: slice) -> np.ndarray:
             return self.builder.columns(
@@ -39,17 +49,19 @@ class Frame:
                 lambda: [f"{name}_{step}" for step in range(steps) for name in names],
                 low[:steps, which],
                 high[:steps, which],
-                origin=tables.origin[which],
-                unit=tables.units[which],
+                origin=instance.scale.origin[which],
+                unit=instance.scale.units[which],
             )
 
-        self.states = signals(problem.system.states, last + 1, slice(size))
-        self.inputs = signals(problem.system.inputs, last, slice(size, None))
-        if self.spread:
-            self.margin = self._scalar("robustness", target.floor, target.ceiling, unit=margin_unit(tables))
+        self.states = signals(instance.states, last + 1, slice(size))
+        self.inputs = signals(instance.inputs, last, slice(size, None))
+        if room:
+            unit = self.margin_unit
+            self.margin = self._scalar("robustness", 0.0, room / unit, origin=target.floor, unit=unit)
         if target.timed:
-            latest = problem.horizon if target.deadline is None else target.deadline
-            self.clock = self._scalar("completion_step", earliest, latest, integer=True)
+            latest = instance.horizon if target.deadline is None else target.deadline
+            # It is whole at any optimum. Declared whole, it leads SCIP's presolve to cut off the optimum.
+            self.clock = self._scalar("completion_step", earliest, latest)
         if boxes.is_empty:
             self.forbid()
         self._add_dynamics()
@@ -57,32 +69,37 @@ class Frame:
         if not absorbed.all():
             self._add_demanded(row[~absorbed], step[~absorbed])
 
-    def _scalar(self, name: str, lower: float, upper: float, unit: float = 1.0, integer: bool = False) -> int:
-        return int(self.builder.columns(1, lambda: [name], lower, upper, unit=unit, integer=integer)[0])
+    def _scalar(self, name: str, lower: float, upper: float, **kind: float) -> int:
+        return int(self.builder.columns(1, lambda: [name], lower, upper, **kind)[0])
 
     def forbid(self) -> None:
         """Make the model infeasible in a way that every model file can hold."""
         self.builder.put(self.builder.rows(1, lower=1.0), self._scalar("impossible", 0.0, 0.0), 1.0)
 
     def _add_dynamics(self) -> None:
-        dynamics, steps = self.tables.problem._dynamics, slice(self.tables.problem._history.now, self.last)
+        dynamics, steps = self.tables.dynamics, slice(self.tables.now, self.last)
         drift = dynamics.drift[steps]
-        units = np.tile(self.tables.units[: drift.shape[1]], len(drift))
+        units = np.tile(self.tables.instance.scale.units[: drift.shape[1]], len(drift))
         rows = self.builder.rows(drift.size, drift.ravel(), drift.ravel(), units, "dynamics").reshape(drift.shape)
-        self.builder.put(rows, self.states[1:][steps], 1.0)
+        if self.tables.growth < _MOST_GROWTH:
+            self.builder.define(rows, self.states[1:][steps])
+        else:
+            self.builder.put(rows, self.states[1:][steps], 1.0)
         sources = np.hstack([self.states[steps], self.inputs[steps]])
-        self.builder.put(rows[..., None], sources[:, None], -dynamics.transition[steps])
+        state, source = np.nonzero(dynamics.transition.any(axis=0))
+        weights = each_step(dynamics.transition[:, state, source], dynamics.horizon)[steps]
+        self.builder.put(rows[:, state], sources[:, source], -weights)
 
     def _add_hard_rows(self) -> None:
         """Those on one signal are in the boxes already."""
         hard = self.tables.hard
-        steps = self.last + (self.last == self.tables.problem.horizon)
+        steps = self.last + (self.last == self.tables.instance.horizon)
         general = (np.count_nonzero(hard.normals, axis=2) != 1)[:, :steps] & np.isfinite(hard.limits[:, :steps])
         if (hard.limits[:, :steps] == -np.inf).any():
             self.forbid()
         if general.any():
             row, step = np.nonzero(general)
-            self._add(hard, row, step, -np.inf, hard.limits[row, step], row_units(hard, self.tables.units)[row])
+            self._add(hard, row, step, -np.inf, hard.limits[row, step])
 
     def _add_demanded(self, row: np.ndarray, step: np.ndarray) -> None:
         """Of the rows that bound one expression at one step, only the tightest is needed."""
@@ -99,29 +116,28 @@ class Frame:
         step: np.ndarray,
         lower: np.ndarray | float,
         upper: np.ndarray | float,
-        units: np.ndarray,
     ) -> np.ndarray:
-        rows = self.builder.rows(len(row), lower, upper, units, "spec" if source is self.tables.rows else "constraint")
+        kind = "spec" if source is self.tables.rows else "constraint"
+        rows = self.builder.rows(len(row), lower, upper, source.units[row, step], kind)
         input_step = np.minimum(step - source.held[row], self.last - 1)
-        self.builder.put(
-            rows[:, None], np.hstack([self.states[step], self.inputs[input_step]]), source.normals_at(row, step)
-        )
+        columns = np.hstack([self.states[step], self.inputs[input_step]])
+        self.builder.put(rows[:, None], columns, source.normals_at(row, step))
         return rows
 
     def spec_rows(
         self, row: np.ndarray, step: np.ndarray, lower: np.ndarray | float = -np.inf, upper: np.ndarray | float = np.inf
     ) -> np.ndarray:
         """Add `lower <= left side + (robustness - floor) <= upper` for the given rows at the given steps."""
-        shift = self.target.floor if self.margin is not None else 0.0
-        rows = self._add(self.tables.rows, row, step, lower + shift, upper + shift, self.tables.row_units[row])
+        rows = self._add(self.tables.rows, row, step, lower, upper)
         if self.margin is not None:
-            self.builder.put(rows, self.margin, 1.0)
+            self.builder.put(rows, self.margin, self.margin_unit / self.tables.rows.units[row, step])
         return rows
 
-    def finish(self) -> Milp:
-        return self.builder.finish(self.states, self.inputs)
+    def run_in(self, values: np.ndarray) -> np.ndarray:
+        """The samples of a solution, up to the cut."""
+        return samples(values[self.states], values[self.inputs])
 
 
-def margin_unit(tables: Tables) -> float:
-    """The size of a typical robustness."""
-    return float(tables.row_units.min()) if len(tables.row_units) else 1.0
+def margin_unit(tables: Tables, room: float) -> float:
+    """The unit of a robustness that can vary by `room`."""
+    return min(max(tables.margin_unit, room / _MOST_MARGIN_UNITS), room)

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from tlmilp.compiler.bounds.ceilings import Ceilings, half_widths
-from tlmilp.compiler.cost import charge_objective
+from tlmilp.compiler.cost import Charge, charge_objective
 from tlmilp.compiler.encode import equivalence, implication
-from tlmilp.compiler.encode.big_m import are_moderate, unbounded_signal
+from tlmilp.compiler.encode.big_m import are_finite, unbounded_signal
 from tlmilp.compiler.encode.encoded import Encoded
-from tlmilp.compiler.frame import margin_unit
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
 from tlmilp.compiler.milp import Milp
 from tlmilp.compiler.tables import Tables, tabulate
 from tlmilp.compiler.unroll import Target, unroll
-from tlmilp.errors import InputError, choice
-from tlmilp.model.problem import Problem
+from tlmilp.errors import BeyondPrecision, InputError, choice
+from tlmilp.model.problem import Problem, instance_of
+from tlmilp.tolerances import TIE
 
 ENCODINGS = {"implication": implication.encode, "equivalence": equivalence.encode}
 
@@ -25,16 +25,23 @@ def compile(problem: Problem, *, encoding: str = "implication") -> Milp:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a tlmilp.Problem but got {problem!r}. A scenario keeps its own in `.problems`.")
     choice("encoding", encoding, ENCODINGS)
-    tables = tabulate(problem)
+    try:
+        encoded, charge = whole_model(tabulate(instance_of(problem)), encoding)
+    except BeyondPrecision as trouble:
+        raise InputError(f"{trouble}.") from None
+    frame = encoded.frame
+    return frame.builder.in_own_units(frame.states, frame.inputs, charge.unit * (1 if frame.margin is None else -1))
+
+
+def whole_model(tables: Tables, encoding: str) -> tuple[Encoded, Charge]:
     ceilings = half_widths(tables)
-    target = Target(timed=problem._goal == "time")
-    if problem._goal == "robustness":
+    target = Target(timed=tables.instance.goal == "time")
+    if tables.instance.goal == "robustness":
         ceiling = robustness_ceiling(tables, ceilings)
         if ceiling < math.inf:  # otherwise the spec holds vacuously, and there is nothing to maximise
-            target = Target(ceiling=max(ceiling, 1e-9 * margin_unit(tables)))
+            target = Target(ceiling=max(ceiling, TIE * tables.margin_unit))
     encoded = encode(tables, target, unroll(tables, ceilings, target), encoding)
-    charge_objective(encoded.frame)
-    return encoded.frame.finish()
+    return encoded, charge_objective(encoded.frame)
 
 
 def encode(tables: Tables, target: Target, graph: Graph, encoding: str) -> Encoded:
@@ -46,7 +53,7 @@ def encode(tables: Tables, target: Target, graph: Graph, encoding: str) -> Encod
 
 def check_bounded(tables: Tables, ceilings: Ceilings, encoding: str) -> None:
     """Refuse what `compile` would, even if a search might get by without the missing M."""
-    if not are_moderate(tables):
+    if not are_finite(tables):
         encode(tables, Target(), unroll(tables, ceilings, Target()), encoding)
 
 
@@ -56,7 +63,7 @@ def robustness_ceiling(tables: Tables, ceilings: Ceilings) -> float:
     if graph.root in (TRUE, FALSE):
         return math.inf if graph.root == TRUE else -math.inf
     with np.errstate(invalid="ignore"):
-        margins = (tables.rows.limits - tables.least).ravel().tolist()
+        margins = ((tables.rows.limits - tables.least) * tables.rows.units).ravel().tolist()
     best = dict(enumerate(margins))
     for gate in graph.gates:
         value = (min if graph.is_and[gate] else max)([best[child] for child in graph.children[gate]])

@@ -1,43 +1,62 @@
 """Everything about a problem that does not depend on the deadline or margin being tried."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tlmilp.compiler.bounds.implied import bound_inputs, demanded_rows
 from tlmilp.compiler.bounds.reach import HUGE, Boxes, input_reach, open_boxes, propagate
 from tlmilp.compiler.halfspaces import Halfspaces, hard_halfspaces, spec_halfspaces
+from tlmilp.compiler.scale import scaled_dynamics, scaled_history
+from tlmilp.compiler.support import Rise
 from tlmilp.compiler.tighten import tightening
-from tlmilp.compiler.units import row_units, signal_units
 from tlmilp.logic.normal_form import NormalForm, normal_form
-from tlmilp.model.problem import Problem
-
-STRICT_MARGIN = 1e-5
+from tlmilp.model.dynamics import Dynamics, History
+from tlmilp.model.instance import Instance
+from tlmilp.tolerances import CLOSED, STRICT, TIE
 
 
 @dataclass(frozen=True)
 class Tables:
-    problem: Problem
+    """All scaled, but for `instance`. A robustness stays in the user's units, since the rows have no unit in common."""
+
+    instance: Instance
     form: NormalForm
+    dynamics: Dynamics
+    history: History
     rows: Halfspaces  # the spec's half-spaces, tightened
     arrivals: dict[int, int]  # for each swept atom, the row that ends its segment
     hard: Halfspaces  # bounds and constraints, tightened
     boxes: Boxes
     least: np.ndarray  # the range of each spec row's left side, (rows, steps)
     most: np.ndarray
-    origin: np.ndarray  # a typical value and a typical change of each signal
-    units: np.ndarray
-    row_units: np.ndarray
-    strictness: np.ndarray  # the margin that keeps a strict row strict, (rows, steps)
-    rounding: np.ndarray  # differences below this are noise, (rows, steps)
+    clearance: np.ndarray  # what each spec row must keep to spare, (rows, steps); see _clearance
 
     @property
     def steps(self) -> int:
-        return self.problem.horizon + 1
+        return self.instance.horizon + 1
 
-    def limits_at(self, margin: float) -> np.ndarray:
-        """The limits under which each row holds with at least `margin` to spare."""
-        return self.rows.limits - np.maximum(margin, self.strictness)
+    @property
+    def now(self) -> int:
+        return self.history.now
+
+    @cached_property
+    def margin_unit(self) -> float:
+        """The finest unit that a robustness can be in."""
+        return float(self.rows.units.min()) if len(self.rows) else 1.0
+
+    @cached_property
+    def growth(self) -> float:
+        """About how much the plant's fastest mode grows over the horizon, without feedback."""
+        radius = np.abs(np.linalg.eigvals(self.dynamics.A)).max()
+        return float(np.exp(min(np.log(max(radius, 1.0)) * self.dynamics.horizon, np.log(HUGE))))
+
+    def limits_at(self, robustness: float) -> np.ndarray:
+        """The limits under which each row holds with at least this robustness."""
+        if robustness <= 0:
+            return self.rows.limits - self.clearance
+        return self.rows.limits - np.maximum(robustness / self.rows.units, self.clearance)
 
     def within(self, boxes: Boxes) -> "Tables":
         """The same problem, for runs that stay in narrower boxes."""
@@ -45,31 +64,66 @@ class Tables:
         return replace(self, boxes=boxes, least=np.maximum(self.least, least), most=np.minimum(self.most, most))
 
 
-def tabulate(problem: Problem) -> Tables:
-    dynamics, history = problem._dynamics, problem._history
-    form = normal_form(problem._formula)
-    written, arrivals = spec_halfspaces(form, problem)
-    rows = replace(written, limits=written.limits + problem._relaxation - tightening(written, dynamics, history.now))
-    hard = hard_halfspaces(problem)
-    hard = replace(hard, limits=hard.limits - tightening(hard, dynamics, history.now))
-
-    demanded = demanded_rows(form, rows, history.now)
-    boxes = propagate(open_boxes(dynamics, history).absorb(hard).absorb(demanded), dynamics, history.now)
-    if not boxes.is_empty and (bounded := bound_inputs(boxes, [hard, demanded], dynamics, history.now)) is not boxes:
-        boxes = propagate(bounded, dynamics, history.now)
-    boxes, least, most = _ranges(problem, rows, boxes)
-
-    size = len(problem.system.states)
-    origin = np.concatenate([problem.system.start, np.clip(0, boxes.low[0, size:], boxes.high[0, size:])])
-    units = signal_units(written, boxes, dynamics, origin)
-    scales = row_units(rows, units)
-    strictness, rounding = _tolerances(written, boxes, least, most, origin, scales)
-    return Tables(problem, form, rows, arrivals, hard, boxes, least, most, origin, units, scales, strictness, rounding)
+def tabulate(instance: Instance) -> Tables:
+    dynamics, history, form = scaled_dynamics(instance), scaled_history(instance), normal_form(instance.formula)
+    written, arrivals = spec_halfspaces(form, instance)
+    support, now = Rise(dynamics.disturbance), history.now
+    rows, hard = (
+        replace(given, limits=given.limits - tightening(given, dynamics, support, now) + _lost_in_writing(given))
+        for given in (written, hard_halfspaces(instance))
+    )
+    is_fixed = _beyond_control(rows, dynamics, now)
+    demanded = demanded_rows(form, replace(rows, limits=np.where(is_fixed, np.inf, rows.limits)))
+    boxes = propagate(open_boxes(dynamics, history).absorb(hard).absorb(demanded), dynamics, now)
+    if not boxes.is_empty and (bounded := bound_inputs(boxes, [hard, demanded], dynamics, now)) is not boxes:
+        boxes = propagate(bounded, dynamics, now)
+    boxes, least, most = _ranges(rows, boxes, dynamics, history)
+    clearance = _clearance(rows, is_fixed)
+    return Tables(instance, form, dynamics, history, rows, arrivals, hard, boxes, least, most, clearance)
 
 
-def _ranges(problem: Problem, rows: Halfspaces, boxes: Boxes) -> tuple[Boxes, np.ndarray, np.ndarray]:
-    dynamics, history, size = problem._dynamics, problem._history, rows.states
-    if (dynamics.A >= 0).all() or boxes.is_empty:  # without negative entries, boxes hardly swell
+def _lost_in_writing(rows: Halfspaces) -> np.ndarray:
+    """Far from zero, a threshold that is meant to be met exactly may have been rounded to just out of reach.
+
+    Where that could exceed a solver's tolerance, the row is loosened by part of what the judge forgives for rounding.
+    Loosening cuts off no plan. A row on inputs alone is left as it is, since inputs are clipped to their bounds.
+    """
+    reads_states = rows.normals[..., : rows.states].any(axis=2)
+    return np.where(reads_states & (rows.rounding > TIE), rows.rounding / 4, 0.0)
+
+
+def _beyond_control(rows: Halfspaces, dynamics: Dynamics, now: int) -> np.ndarray:
+    """Where a row reads only the past, and states that no input has yet had time to reach: (rows, steps)."""
+    size, steps = rows.states, dynamics.horizon + 1
+    is_free = np.zeros((steps, rows.normals.shape[2]))
+    is_free[now:, size:] = 1.0
+    links = dynamics.transition.any(axis=0)
+    for step in range(now, steps - 1):
+        is_free[step + 1 :, :size] = links @ is_free[step] > 0
+        if (is_free[step + 1] == is_free[step]).all():
+            break
+    return replace(rows, normals=np.abs(rows.normals)).values(is_free) == 0
+
+
+def _clearance(rows: Halfspaces, is_fixed: np.ndarray) -> np.ndarray:
+    """A strict row keeps STRICT, so that the judge cannot read it as a tie, and a closed row keeps nothing.
+
+    No solver has a say in a fixed row, so it needs no room for a solver's error, and is decided almost where the judge
+    will decide it: on the safe side by the TIE that pruning forgives. That matters in closed loop, where the run so
+    far has used up the margins that it was planned with.
+    """
+    judged = np.maximum(CLOSED, rows.rounding)
+    strict = np.where(is_fixed, judged + 2 * TIE + rows.rounding / 2, np.maximum(STRICT, 2 * judged))
+    closed = np.where(is_fixed, np.minimum(2 * TIE + rows.rounding / 2 - judged, 0.0), 0.0)
+    return np.where(rows.strict[:, None], strict, closed)
+
+
+def _ranges(
+    rows: Halfspaces, boxes: Boxes, dynamics: Dynamics, history: History
+) -> tuple[Boxes, np.ndarray, np.ndarray]:
+    """Boxes swell under rotation, so there they are cut by the exact reach of the inputs."""
+    size = rows.states
+    if (dynamics.A >= 0).all() or boxes.is_empty:
         return boxes, *boxes.ranges(rows)
     low, high = np.full(boxes.low.shape, -HUGE), np.full(boxes.low.shape, HUGE)
     low[:, :size], high[:, :size] = (ends.T for ends in input_reach(np.eye(size)[:, None], boxes, dynamics, history))
@@ -80,23 +134,3 @@ def _ranges(problem: Problem, rows: Halfspaces, boxes: Boxes) -> tuple[Boxes, np
         lowest, highest = input_reach(rows.normals[tilted, :, :size], boxes, dynamics, history)
         least[tilted], most[tilted] = np.maximum(least[tilted], lowest), np.minimum(most[tilted], highest)
     return boxes, least, most
-
-
-def _tolerances(
-    rows: Halfspaces, boxes: Boxes, least: np.ndarray, most: np.ndarray, origin: np.ndarray, scales: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Margins on the safe side of the monitor's notion of equality."""
-    sizes = replace(rows, normals=np.abs(rows.normals))
-    bound = np.where(np.isfinite(rows.limits), np.abs(rows.limits), 0.0)
-    typical = bound + sizes.normals @ np.abs(origin)
-    largest = (bound + sizes.values(np.maximum(np.abs(boxes.low), np.abs(boxes.high)))).max(axis=1, keepdims=True)
-    least_strict = np.maximum(2e-6 * np.minimum(1.0, largest), 1e-8 * typical) + 2e-13
-    # What no input can change needs no room for solver error.
-    fixed = least >= most
-    strictness = np.where(fixed, least_strict, np.maximum(least_strict, STRICT_MARGIN * scales[:, None]))
-    rounding = 1e-10 * (typical + np.minimum(scales[:, None], largest))
-    rounding = np.where(fixed & ~rows.strict[:, None], np.maximum(rounding, 5e-7 * np.minimum(1.0, bound)), rounding)
-    # Noise must not swallow the margin that keeps a row strict.
-    return strictness * rows.strict[:, None], np.where(
-        rows.strict[:, None], np.minimum(rounding, strictness / 4), rounding
-    )

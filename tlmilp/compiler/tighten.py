@@ -10,13 +10,14 @@ from collections.abc import Callable
 import numpy as np
 
 from tlmilp.compiler.halfspaces import Halfspaces
+from tlmilp.compiler.support import Rise
 from tlmilp.model.arrays import each_step
 from tlmilp.model.dynamics import Dynamics
 
 _CEILING = 1e150  # keeps an unstable system's sensitivities from overflowing into NaN
 
 
-def tightening(rows: Halfspaces, dynamics: Dynamics, now: int) -> np.ndarray:
+def tightening(rows: Halfspaces, dynamics: Dynamics, support: Rise, now: int) -> np.ndarray:
     """The worst rise of every row at every step."""
     last, size = dynamics.horizon, dynamics.A.shape[1]
     if dynamics.disturbance.is_point or not len(rows):
@@ -26,7 +27,7 @@ def tightening(rows: Halfspaces, dynamics: Dynamics, now: int) -> np.ndarray:
     transition, gain = dynamics.error_transition, dynamics.gain
 
     def rise_of(directions: np.ndarray) -> np.ndarray:
-        return accumulate(directions, transition, dynamics.E, dynamics.disturbance.rise, now, last)
+        return accumulate(directions, transition, dynamics.E, support, now, last)
 
     if not gain.any() or not on_inputs.any():
         return rise_of(on_states)[shared]
@@ -39,8 +40,8 @@ def tightening(rows: Halfspaces, dynamics: Dynamics, now: int) -> np.ndarray:
 
     arriving, holding = later(on_states)[:, :, None], later(on_inputs)[:, :, None]
     pulled = (arriving @ transition + holding @ dynamics.gain)[:, :, 0]
-    held = accumulate(pulled, transition, dynamics.E, dynamics.disturbance.rise, now, last - 1)
-    held[:, now:] += np.broadcast_to(dynamics.disturbance.rise((arriving @ dynamics.E)[:, :, 0]), held.shape)[:, now:]
+    held = accumulate(pulled, transition, dynamics.E, support, now, last - 1)
+    held[:, now:] += np.broadcast_to(support((arriving @ dynamics.E)[:, :, 0]), held.shape)[:, now:]
     rise[:, -1] = held[:, -1]
     rise[rows.held[leaders], 1:] = held[rows.held[leaders]]
     return rise[shared]

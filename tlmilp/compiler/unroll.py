@@ -1,4 +1,4 @@
-"""Prune, second half: expand the temporal operators, folding every atom that the reachable bounds decide.
+"""Expand the temporal operators, folding every atom that the reachable bounds decide.
 
 An unbounded operator becomes a chain, f U g at k = g(k) | (f(k) & f U g at k+1), so its size is linear in the horizon.
 A subformula is *counted* if its step counts towards the completion step, as all do but those under a standing G or R.
@@ -15,6 +15,7 @@ from tlmilp.compiler.bounds.last_goal import last_goal
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import BOTTOM, TOP, Node, Op
+from tlmilp.tolerances import TIE
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,10 @@ class _Unroller:
 
         leaves = np.arange(tables.rows.limits.size).reshape(tables.rows.limits.shape)
         limits = tables.limits_at(target.floor)
-        leaves[(tables.least > limits + tables.rounding) | (limits == -math.inf)] = FALSE
+        leaves[(tables.least > limits + TIE) | (limits == -math.inf)] = FALSE
         leaves[tables.rows.limits == math.inf] = TRUE
         if target.ceiling < math.inf:
-            leaves[tables.most <= tables.limits_at(max(target.floor, target.ceiling)) + tables.rounding] = TRUE
+            leaves[tables.most <= tables.limits_at(max(target.floor, target.ceiling)) + TIE] = TRUE
         leaves[:, self.cut + 1 :] = TRUE
         self.leaves: list[list[int]] = leaves[:, : self.cut + 2].tolist()
         self.waived, self.earliest = target.waived, target.earliest

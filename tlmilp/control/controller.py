@@ -1,26 +1,31 @@
 """Closed-loop planning with a shrinking horizon."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tlmilp.compiler.scale import to_scaled
 from tlmilp.compiler.unroll import Target
 from tlmilp.control.memory import monitor_of_the_past, resumed, spliced
 from tlmilp.errors import InputError, choice
+from tlmilp.judge.replay import follow
 from tlmilp.logic import formula as f
+from tlmilp.logic.binding import Binder
 from tlmilp.model.arrays import numbers
 from tlmilp.model.dynamics import History, samples
-from tlmilp.model.problem import Problem
+from tlmilp.model.instance import Instance
+from tlmilp.model.problem import Problem, bound_spec, instance_of, standing_for
 from tlmilp.model.propositions import Proposition, to_formulas
 from tlmilp.model.result import Result
 from tlmilp.search.repair import plan_near
 from tlmilp.search.state import Search
 from tlmilp.solving.options import Options
 from tlmilp.solving.solve import solve_problem
+from tlmilp.tolerances import CLOSED, NOISE, ROUNDING
 
 Values = Mapping[str, float] | ArrayLike
 
@@ -48,8 +53,8 @@ class Controller:
     def __init__(self, problem: Problem, **options: Any) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"expected a tlmilp.Problem but got {problem!r}. Give each agent a controller of its own.")
-        self._options = Options(**(options | {"explain": False}))
-        self._problem = problem
+        self._options = replace(Options(**options), explain=False)
+        self._problem, self._instance = problem, instance_of(problem)
         self._sources = to_formulas(problem.propositions, problem.horizon + 1, problem.constants)
         self._history: History | None = None  # its inputs include the one last handed out
         self._plan: Result | None = None
@@ -66,17 +71,19 @@ class Controller:
         """
         history = self._extended(state, applied)
         now, system = history.now, self._problem.system
+        self._instance = replace(self._instance, history=history)
         if propositions:
-            self._update(propositions, history)
+            self._update(propositions)
+        if propositions or (now == 0 and not np.array_equal(history.states[0], system.start)):
+            self._instance = self._instance.remeasured()
         broken_before = len(self._broken)
-        problem = self._problem._with(_history=history, _formula=self._still_owed())
-        carried = self._carried_inputs(history)
+        problem, carried = self._problem, self._carried_run()
         result, guaranteed = self._plan, False
         if now < problem.horizon:
-            result = self._replan(problem, carried, bool(propositions))
+            result = self._replan(carried, bool(propositions))
             guaranteed = result.has_plan
-        if not guaranteed and self._note_broken(problem, history) and now < problem.horizon:
-            result = self._replan(problem._with(_formula=self._still_owed()), carried, True)
+        if not guaranteed and self._note_broken() and now < problem.horizon:
+            result = self._replan(carried, True)
             guaranteed = result.has_plan
         assert result is not None
         warnings = [f"step {now}: the run has broken '{text}'." for text in list(self._broken)[broken_before:]]
@@ -88,14 +95,14 @@ class Controller:
         if guaranteed:
             self._plan, inputs = result, result._arrays()[1][now]
             if result.status == "feasible":
-                kept = carried is not None and np.array_equal(result._arrays()[1], carried)
+                kept = carried is not None and self._are_alike(samples(*result._arrays()), carried)
                 warnings.append(f"step {now}: {result.warnings[0]}" + " Keeping the rest of the last plan." * kept)
         else:
             cause = "no plan exists from here." if result.status == "infeasible" else result.warnings[0]
             if carried is None or self._plan is None:
                 return Decision(now, {}, result, False, tuple(self._broken), (*warnings, f"step {now}: {cause}"))
             warnings.append(f"step {now}: {cause} Keeping the rest of the last plan, without a guarantee.")
-            inputs = np.clip(carried[now], *np.array([system.bounds[n] for n in system.inputs]).reshape(-1, 2).T)
+            inputs = np.clip(carried[now], *self._instance.bounds.T)[len(system.states) :]
         self._history = History(history.states, np.vstack([history.inputs, inputs]))
         named = dict(zip(system.inputs, inputs.tolist(), strict=True))
         return Decision(now, named, self._plan, guaranteed, tuple(self._broken), tuple(warnings))
@@ -117,65 +124,65 @@ class Controller:
         )
         return History(np.vstack([past.states, measured]), inputs)
 
-    def _update(self, propositions: Mapping[str, Proposition], history: History) -> None:
-        problem, past = self._problem._with(), monitor_of_the_past(self._problem, history)
-        sources = dict(self._sources)
+    def _update(self, propositions: Mapping[str, Proposition]) -> None:
+        problem, past = self._problem, monitor_of_the_past(self._instance)
+        sources, binder = dict(self._sources), Binder(self._instance.signals, self._sources)
         for name, new in to_formulas(propositions, problem.horizon + 1, problem.constants).items():
-            old = problem._definitions[choice("proposition", name, sources)]
-            sources[name] = spliced(old, new, past, history.now)
-        problem._bind(sources)
-        self._problem, self._sources = problem, sources
+            old = binder.definition(choice("proposition", name, sources))
+            sources[name] = spliced(old, new, past, self._instance.now)
+        self._instance = replace(self._instance, formula=bound_spec(problem, problem.horizon, sources))
+        self._sources = sources
 
-    def _still_owed(self) -> f.Formula:
-        parts = enumerate(f.conjuncts(self._problem._formula))
-        return f.And(tuple(resumed(part, self._resumed_at[i]) if i in self._resumed_at else part for i, part in parts))
+    def _still_owed(self) -> Instance:
+        parts = enumerate(f.conjuncts(self._instance.formula))
+        owed = (resumed(part, self._resumed_at[i]) if i in self._resumed_at else part for i, part in parts)
+        return replace(self._instance, formula=f.And(tuple(owed)))
 
-    def _note_broken(self, problem: Problem, history: History) -> bool:
-        past = monitor_of_the_past(problem, history)
-        lost = [index for index, part in enumerate(f.conjuncts(problem._formula)) if not past.holds(part)[0]]
+    def _note_broken(self) -> bool:
+        owed = self._still_owed()
+        past = monitor_of_the_past(owed)
+        lost = [index for index, part in enumerate(f.conjuncts(owed.formula)) if not past.holds(part)[0]]
         for index in lost:
-            self._broken[f.own_words(f.conjuncts(self._problem._formula)[index])] = None
-            self._resumed_at[index] = history.now + 1
+            self._broken[f.own_words(f.conjuncts(self._instance.formula)[index])] = None
+            self._resumed_at[index] = owed.now + 1
         return bool(lost)
 
     def _outside_bounds(self, history: History) -> list[str]:
         found = []
-        for name, value in zip(self._problem.system.states, history.states[-1], strict=True):
+        for name, value in zip(self._instance.states, history.states[-1], strict=True):
             low, high = self._problem.system.bounds[name]
-            if max(low - value, value - high) > 1e-6 * max(1.0, abs(value)):
+            if max(low - value, value - high) > max(CLOSED * self._instance.units[name], 2 * ROUNDING * abs(value)):
                 found.append(f"step {history.now}: '{name}' is {value:g}, outside its bounds [{low:g}, {high:g}].")
         return found
 
-    def _carried_inputs(self, history: History) -> np.ndarray | None:
+    def _carried_run(self) -> np.ndarray | None:
         """The last plan's policy, followed from the measured state."""
         if self._plan is None:
             return None
-        dynamics, state = self._problem._dynamics, history.states[-1]
-        states, inputs = self._plan._arrays()
-        inputs[: history.now] = history.inputs
-        for step in range(history.now, dynamics.horizon) if dynamics.gain.any() else ():
-            inputs[step] = dynamics.policy(step, state, states[step], inputs[step])
-            state = dynamics.advance(step, state, inputs[step], dynamics.disturbance.centre)
-        return inputs
+        instance, (states, inputs) = self._instance, self._plan._arrays()
+        inputs[: instance.now] = instance.history.inputs
+        return samples(*follow(instance, states, inputs))
 
-    def _replan(self, problem: Problem, carried: np.ndarray | None, changed: bool) -> Result:
+    def _are_alike(self, run: np.ndarray, other: np.ndarray) -> bool:
+        return bool((np.abs(run - other) <= NOISE * self._instance.scale.units).all())
+
+    def _replan(self, carried: np.ndarray | None, changed: bool) -> Result:
+        problem = standing_for(self._problem, self._still_owed())
         return solve_problem(problem, self._options, warm_start=partial(self._warm_start, carried, changed))
 
     def _warm_start(self, carried: np.ndarray | None, changed: bool, search: Search) -> None:
         if carried is None or self._plan is None:
             return
-        history, (states, inputs) = search.problem._history, self._plan._arrays()
-        plan = search.offer(carried)
+        run = to_scaled(search.instance.scale, carried)
+        plan = search.offer(run)
         if plan is None:
             search.engine.check_clock()
-            plan_near(search, samples(search.problem._dynamics.replay(history, carried), carried), Target())
+            plan_near(search, run, Target())
         elif not changed:
             search.latest = plan.completion_step
             # With nothing learnt, what is left is a part of the last problem, so its bound stands.
-            as_planned = np.array_equal(history.inputs, inputs[: history.now]) and np.allclose(
-                history.states, states[: history.now + 1], rtol=0, atol=1e-12 * search.tables.units.min()
-            )
-            if as_planned and search.problem._dynamics.disturbance.is_point and self._plan.bound is not None:
+            as_planned = self._are_alike(carried, samples(*self._plan._arrays()))
+            if as_planned and search.instance.dynamics.disturbance.is_point and self._plan.bound is not None:
                 search.raise_bound(search.sign * self._plan.bound)
 
 

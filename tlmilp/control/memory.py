@@ -7,30 +7,31 @@ import numpy as np
 from tlmilp.judge.verify import signals_of
 from tlmilp.logic import formula as f
 from tlmilp.logic.monitor import Monitor
-from tlmilp.model.dynamics import History
-from tlmilp.model.problem import Problem
-
-# Clear of the monitor's tolerance, so that a recorded truth cannot be read as a tie.
-_DECISIVE = 1e-5
+from tlmilp.model.instance import Instance
+from tlmilp.tolerances import STRICT
 
 
-def monitor_of_the_past(problem: Problem, history: History) -> Monitor:
+def monitor_of_the_past(instance: Instance) -> Monitor:
     """Judges what has happened, and gives the future the benefit of the doubt."""
-    states = np.zeros((problem.horizon + 1, history.states.shape[1]))
-    inputs = np.zeros((problem.horizon, history.inputs.shape[1]))
+    history = instance.history
+    states = np.zeros((instance.horizon + 1, history.states.shape[1]))
+    inputs = np.zeros((instance.horizon, history.inputs.shape[1]))
     states[: history.now + 1], inputs[: history.now] = history.states, history.inputs
-    known_through = history.now if history.now < problem.horizon else None
-    signals = signals_of(problem, states, inputs)
-    return Monitor(signals, len(states), inputs=problem.system.inputs, known_through=known_through)
+    known_through = history.now if history.now < instance.horizon else None
+    signals = signals_of(instance, states, inputs)
+    return Monitor(signals, len(states), inputs=instance.inputs, units=instance.units, known_through=known_through)
 
 
 def spliced(old: f.Formula, new: f.Formula, past: Monitor, now: int) -> f.Formula:
-    """A proposition that is `new` from now on, and before that whatever `old` was found to be."""
+    """A proposition that is `new` from now on, and before that whatever `old` was found to be.
+
+    The record is kept clear of the monitor's tolerance, so that a truth cannot be read as a tie.
+    """
     if now == 0:
         return new
-    inside = np.where(past.holds(old), np.maximum(past.values(old)[0], 0), np.minimum(past.values(old)[0], -_DECISIVE))
+    inside = np.where(past.holds(old), np.maximum(past.values(old)[0], 0), np.minimum(past.values(old)[0], -STRICT))
     margin = past.values(old, False)[0]
-    outside = np.where(past.holds(old, False), np.maximum(margin, _DECISIVE), np.minimum(margin, 0))
+    outside = np.where(past.holds(old, False), np.maximum(margin, STRICT), np.minimum(margin, 0))
     record = f.Bracket(*(f.Region((), np.zeros((1, 1, 0)), offsets[:, None]) for offsets in (inside, -outside)))
     return (f.Before(now) & record) | (~f.Before(now) & new)
 

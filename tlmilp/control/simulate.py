@@ -12,7 +12,7 @@ from tlmilp.control import runs as runner
 from tlmilp.limits import MAX_RUNS
 from tlmilp.logic.formula import walk
 from tlmilp.model.arrays import whole_number
-from tlmilp.model.problem import Problem
+from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Result
 from tlmilp.model.scenario import SOLE_AGENT, Report, Scenario, ScenarioResult, Simulation, SimulationRequest
 from tlmilp.solving.parallel import as_finished
@@ -64,7 +64,9 @@ def simulate_plans(
     """
     plans = result.plans if isinstance(result, ScenarioResult) else {SOLE_AGENT: result}
     total = request.runs or (3 if request.closed_loop else 1000)
-    size = max(sum(1 for _ in walk(plan.problem._formula)) * plan.problem.horizon for plan in plans.values())
+    size = max(
+        sum(1 for _ in walk(instance_of(plan.problem).formula)) * plan.problem.horizon for plan in plans.values()
+    )
     length = 1 if request.closed_loop else int(np.clip(1e7 // size, 1, 1000))
     batches = [range(first, min(first + length, total)) for first in range(0, total, length)]
     violations, worst, latest, kept, warnings = 0, np.inf, -np.inf, {}, []

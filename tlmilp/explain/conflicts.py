@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from tlmilp.compiler.bounds.reach import open_boxes
-from tlmilp.errors import InputError
+from tlmilp.errors import BeyondPrecision, InputError
 from tlmilp.explain import remedies
 from tlmilp.logic import formula as f
+from tlmilp.model.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result, Suggestion
 from tlmilp.search import strategies
@@ -23,10 +24,10 @@ _SECONDS_A_REMEDY = 10.0
 class Explanation:
     """Filled in step by step, so that it is true, if not complete, whenever the time runs out."""
 
-    def __init__(self, search: Search) -> None:
-        self._search, self._problem = search, search.problem
+    def __init__(self, problem: Problem, search: Search) -> None:
+        self._search, self._problem = search, problem
         self._engine = search.engine
-        self._conflict: Sequence[f.Formula] = f.conjuncts(search.problem._formula)
+        self._conflict: Sequence[f.Formula] = f.conjuncts(search.instance.formula)
         self._is_minimal = False
         self._undecided = False
         self._suggestions: dict[str, Suggestion] = {}
@@ -39,23 +40,23 @@ class Explanation:
             now = time.perf_counter()
             self._engine = replace(self._engine, ends_at=now + min(_SECONDS_A_REMEDY, (ends_at - now) / (3 - done)))
             with contextlib.suppress(OutOfTime):
-                for suggestion in remedy(self._search, self._has_plan):
+                for suggestion in remedy(self._problem, self._search, self._has_plan):
                     self._suggestions[suggestion.kind] = suggestion
 
-    def _has_plan(self, problem: Problem) -> bool | None:
+    def _has_plan(self, instance: Instance) -> bool | None:
         """None if that cannot be decided."""
         self._engine.check_clock()
         try:
-            search = Search(problem._with(_goal="feasible", _cost=None), self._engine)
+            search = Search(replace(instance, goal="feasible", cost=None), self._engine)
             strategies.run(search)
-        except InputError:  # the variant has lost a bound
+        except (InputError, BeyondPrecision):  # the variant has lost a bound
             return None
         if not search.is_settled:
             self._engine.check_clock()
         return search.best is not None if search.is_settled else None
 
     def _conflicts(self, parts: Sequence[f.Formula]) -> bool:
-        has_plan = self._has_plan(self._problem._with(_formula=f.And(tuple(parts))))
+        has_plan = self._has_plan(replace(self._search.instance, formula=f.And(tuple(parts))))
         self._undecided |= has_plan is None
         if has_plan is False:
             self._conflict = parts
@@ -85,21 +86,22 @@ class Explanation:
     def _reason(self) -> str | None:
         """What the conflict alone does not say: that disturbances, or the feedback against them, use up a bound."""
         problem, tables = self._problem, self._search.tables
-        room = open_boxes(problem._dynamics, problem._history).absorb(tables.hard)
-        for signal in sorted(range(len(problem._signals)), key=lambda signal: signal < tables.rows.states):
-            name, widths = problem._signals[signal], (room.high - room.low)[:, signal]
+        instance = tables.instance
+        room = open_boxes(tables.dynamics, tables.history).absorb(tables.hard)
+        for signal in sorted(range(len(instance.signals)), key=lambda signal: signal < tables.rows.states):
+            name, widths = instance.signals[signal], (room.high - room.low)[:, signal] * instance.scale.units[signal]
             low, high = problem.system.bounds[name]
             if not 0 < high - low < np.inf:
                 continue
-            needed, is_input = high - low - widths.min(), name in problem.system.inputs
-            if is_input and problem._dynamics.gain.any() and needed > 0.5 * (high - low):
+            needed, is_input = high - low - widths.min(), name in instance.inputs
+            if is_input and instance.dynamics.gain.any() and needed > 0.5 * (high - low):
                 verdict = f"no room from step {np.argmax(widths < 0)}" if widths.min() < 0 else "little room"
                 return (
                     f"the feedback gain leaves {verdict} in the input '{name}': countering disturbances may use a "
                     f"range of {needed:.3g}, and its bounds span {high - low:.3g}. Use a smaller gain (for LQR, "
                     "larger input_weights), wider input bounds or smaller disturbances."
                 )
-            if not is_input and widths.min() < 0 and not problem._dynamics.disturbance.is_point:
+            if not is_input and widths.min() < 0 and not instance.dynamics.disturbance.is_point:
                 remedy = "Add [feedback], or shorten" if problem.feedback is None else "Change the gain, or shorten"
                 return (
                     f"from step {np.argmax(widths < 0)}, disturbances can spread '{name}' wider than its bounds "

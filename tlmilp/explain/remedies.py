@@ -4,23 +4,21 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from tlmilp.compiler.frame import margin_unit
 from tlmilp.errors import InputError
 from tlmilp.limits import MAX_HORIZON
-from tlmilp.model.problem import Problem
+from tlmilp.model.instance import Instance
+from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Suggestion
 from tlmilp.search.state import Search
 
-HasPlan = Callable[[Problem], bool | None]
+HasPlan = Callable[[Instance], bool | None]
 _SCANNED = 24
 
 
-def longer_horizon(search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
-    problem = search.problem
-
+def longer_horizon(problem: Problem, search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
     def works(horizon: int) -> bool:
         try:
-            return bool(has_plan(problem.replace(horizon=horizon, objective="feasible")))
+            return bool(has_plan(instance_of(problem.replace(horizon=horizon, objective="feasible"))))
         except InputError:  # the problem's arrays end sooner
             return False
 
@@ -42,12 +40,12 @@ def longer_horizon(search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
         failed = horizon
 
 
-def smaller_disturbance(search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
-    problem, dynamics = search.problem, search.problem._dynamics
+def smaller_disturbance(problem: Problem, search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
+    dynamics = search.instance.dynamics
 
     def works(thousandths: int) -> bool:
-        smaller = replace(dynamics, disturbance=dynamics.disturbance.scaled(thousandths / 1000))
-        return bool(has_plan(problem._with(_dynamics=smaller)))
+        smaller = replace(dynamics, disturbance=dynamics.disturbance.shrunk(thousandths / 1000))
+        return bool(has_plan(replace(search.instance, dynamics=smaller)))
 
     if dynamics.disturbance.is_point or not works(0):
         return
@@ -60,17 +58,16 @@ def smaller_disturbance(search: Search, has_plan: HasPlan) -> Iterator[Suggestio
         good, bad = (middle, bad) if works(middle) else (good, middle)
 
 
-def relaxed_sets(search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
+def relaxed_sets(problem: Problem, search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
     """Find the power of ten, and then three digits."""
-    problem = search.problem
 
     def works(amount: float) -> bool:
-        return bool(has_plan(problem._with(_relaxation=amount)))
+        return bool(has_plan(replace(search.instance, relaxation=amount)))
 
     def suggestion(amount: float) -> Suggestion:
         return Suggestion("relaxation", amount, f"every inequality of the spec loosened by {amount:g}")
 
-    typical = round(math.log10(margin_unit(search.tables)))
+    typical = round(math.log10(search.tables.margin_unit))
     exponent = next((power for power in range(typical, typical + 7) if works(10.0**power)), None)
     if exponent is None:
         return

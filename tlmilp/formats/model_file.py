@@ -1,15 +1,20 @@
 """MILPs as MPS and LP files."""
 
 import re
+import tempfile
 from pathlib import Path
 
 from tlmilp.compiler.milp import Milp
 from tlmilp.errors import InputError
 from tlmilp.formats.text import PathLike, check_writable, replacing
+from tlmilp.solvers.interface import Program
+from tlmilp.tolerances import SPECK
+
+_LAST_LINES = {".mps": b"\nendata", ".lp": b"\nend"}
 
 
 def check_model_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (".mps", ".lp"):
+    if Path(path).suffix.lower() not in _LAST_LINES:
         raise InputError(f"cannot tell the format of {path}. End its name in .mps or .lp.")
     check_writable(path)
 
@@ -18,9 +23,30 @@ def write_model(path: PathLike, milp: Milp) -> None:
     from tlmilp.solvers import highs
 
     check_model_path(path)
-    with replacing(path) as scratch:
-        if not highs.write(milp, str(scratch), _portable(milp.names), milp.row_names):
+    program = Program(milp.cost, milp.matrix, milp.row_lower, milp.row_upper, milp.lower, milp.upper, milp.integer)
+    suffix = Path(path).suffix.lower()
+    with replacing(path) as scratch, tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder) / f"model{suffix}"
+        if not highs.write(program, milp.maximize, str(draft), _portable(milp.names), milp.row_names):
             raise InputError(f"cannot write {path}: HiGHS refused. Check the disk, and that the numbers are moderate.")
+        text = draft.read_bytes()
+        if not text.rstrip().lower().endswith(_LAST_LINES[suffix]):  # HiGHS does not report a short write
+            raise InputError(
+                f"cannot write {path}: the file was cut short after {len(text):,} bytes. "
+                "Free some disk space, or raise the limit on the size of files."
+            )
+        scratch.write_bytes(text)
+
+
+def caveats(milp: Milp) -> list[str]:
+    """What another solver may make of the file."""
+    entries = milp.matrix.tocoo()
+    if not entries.nnz or abs(entries.data[least := abs(entries.data).argmin()]) >= SPECK:
+        return []
+    return [
+        f"'{milp.names[entries.col[least]]}' has a weight of {entries.data[least]:.3g}, and solvers drop weights that "
+        "small from a file. If the term matters, state the problem in units nearer 1."
+    ]
 
 
 def _portable(names: list[str]) -> list[str]:

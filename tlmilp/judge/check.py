@@ -13,7 +13,7 @@ from tlmilp.logic.binding import Binder
 from tlmilp.logic.blame import violations
 from tlmilp.logic.monitor import Monitor
 from tlmilp.logic.names import STEP
-from tlmilp.model.problem import Problem
+from tlmilp.model.problem import Problem, bound_spec, instance_of
 from tlmilp.model.propositions import Proposition, to_formula, to_formulas
 from tlmilp.model.result import Verdict
 from tlmilp.model.scenario import SOLE_AGENT, Scenario, qualified
@@ -44,7 +44,7 @@ def check(
     with located("spec"):
         formula = Binder(columns.keys, definitions).bind(to_formula(spec, max(steps, 1), constants or {}))
     signals = {name: columns.read(name) for name in dict.fromkeys(f.signals_in(formula)) if name in columns.keys}
-    return _judge(formula, signals, _common_length(signals, steps), ())
+    return _judge(formula, signals, _common_length(signals, steps))
 
 
 @dataclass(frozen=True)
@@ -89,27 +89,32 @@ def _common_length(signals: Mapping[str, np.ndarray], otherwise: int) -> int:
 
 
 def _check_problem(problem: Problem, columns: Columns, agent: str) -> Verdict:
-    inputs = problem.system.inputs
-    used = [name for name in dict.fromkeys(f.signals_in(problem._formula)) if name != STEP or name in problem._signals]
+    instance = instance_of(problem)
+    inputs = instance.inputs
+    used = [name for name in dict.fromkeys(f.signals_in(instance.formula)) if name != STEP or name in instance.signals]
     signals = {name: columns.read(qualified(agent, name), name in inputs) for name in used}
-    present = [key for name in problem._signals if (key := columns.keys.get(qualified(agent, name))) is not None]
+    present = [key for name in instance.signals if (key := columns.keys.get(qualified(agent, name))) is not None]
     lengths = [len(values) for name, values in signals.items() if name not in inputs]
     steps = max(lengths or [len(columns.trace[key]) for key in present or columns.keys.values()], default=0)
     for name in inputs:
         if name in signals and 0 < len(signals[name]) == steps - 1:
             signals[name] = np.append(signals[name], signals[name][-1])
     length = _common_length(signals, steps)
-    if length != problem.horizon + 1:
-        problem = problem._with(horizon=length - 1)
-        problem._bind(to_formulas(problem.propositions, length, problem.constants))
-    return _judge(problem._formula, signals, length, inputs)
+    formula = instance.formula if length == problem.horizon + 1 else bound_spec(problem, length - 1)
+    return _judge(formula, signals, length, inputs, instance.units)
 
 
-def _judge(formula: f.Formula, signals: dict[str, np.ndarray], length: int, inputs: Collection[str]) -> Verdict:
-    monitor = Monitor(signals, length, inputs=inputs)
+def _judge(
+    formula: f.Formula,
+    signals: dict[str, np.ndarray],
+    length: int,
+    inputs: Collection[str] = (),
+    units: dict[str, float] | None = None,
+) -> Verdict:
+    monitor = Monitor(signals, length, inputs=inputs, units=units)
     satisfied, robustness, completion_step = monitor.judge(formula)
     found = () if satisfied else violations(monitor, formula)
-    return Verdict(satisfied, robustness, completion_step, found, signals, formula, length)
+    return Verdict(satisfied, robustness, completion_step, found, signals, formula, length, units)
 
 
 def _combined(verdicts: dict[str, Verdict]) -> Verdict:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tlmilp.judge.replay import replay
 from tlmilp.judge.worst_case import WorstCase
-from tlmilp.logic.formula import Formula, Region
+from tlmilp.logic.formula import Formula
 from tlmilp.logic.monitor import Monitor
 from tlmilp.model.dynamics import samples
-from tlmilp.model.polytope import Polytope, to_region
-from tlmilp.model.problem import Problem
+from tlmilp.model.instance import Instance
+from tlmilp.tolerances import NOISE
 
 
 @dataclass(frozen=True)
@@ -27,64 +28,58 @@ class Plan:
         return samples(self.states, self.inputs)
 
 
-def signals_of(problem: Problem, states: np.ndarray, inputs: np.ndarray) -> dict[str, np.ndarray]:
+def signals_of(instance: Instance, states: np.ndarray, inputs: np.ndarray) -> dict[str, np.ndarray]:
     """Name the columns of one run, or of a stack of runs."""
-    return dict(zip(problem._signals, np.moveaxis(samples(states, inputs), -1, 0), strict=True))
-
-
-def hard_limits(problem: Problem) -> list[tuple[Region, slice]]:
-    """The bounds and constraints of the system, each with the steps at which it still applies."""
-    system, now = problem.system, problem._history.now
-    for_states, for_inputs = slice(now + 1, None), slice(now, -1)
-    limits = [(c.region, for_inputs if c.reads_inputs else for_states) for c in problem._constraints]
-    for names, steps in ((system.states, for_states), (system.inputs, for_inputs)):
-        limits.append((to_region(Polytope.box({name: system.bounds[name] for name in names}), 1), steps))
-    return limits
+    return dict(zip(instance.signals, np.moveaxis(samples(states, inputs), -1, 0), strict=True))
 
 
 class Verifier:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self.worst_case = WorstCase(problem)
-        self._limits = hard_limits(problem)
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self.worst_case = WorstCase(instance)
+        self._limits = instance.limits.from_step(instance.now)
 
-    def monitor(
-        self, states: np.ndarray, inputs: np.ndarray, relaxation: float = 0.0, distrusted: Collection[Formula] = ()
-    ) -> Monitor:
+    def monitor(self, states: np.ndarray, inputs: np.ndarray, distrusted: Collection[Formula] = ()) -> Monitor:
         """A monitor of the worst case around a planned run."""
-        problem = self._problem
+        instance = self._instance
 
         def worst_rise(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
-            return self.worst_case(names, weights, held) - relaxation
+            return self.worst_case(names, weights, held) - instance.relaxation
 
-        exact = problem._dynamics.disturbance.is_point and not relaxation
+        is_exact = instance.dynamics.disturbance.is_point and not instance.relaxation
         return Monitor(
-            signals_of(problem, states, inputs),
+            signals_of(instance, states, inputs),
             len(states),
-            inputs=problem.system.inputs,
-            worst_rise=None if exact else worst_rise,
+            inputs=instance.inputs,
+            units=instance.units,
+            worst_rise=None if is_exact else worst_rise,
             distrusted=distrusted,
         )
 
-    def verify(self, inputs: np.ndarray) -> Plan | None:
-        problem = self._problem
-        inputs = np.concatenate([problem._history.inputs, inputs[problem._history.now :]]) + 0.0
+    def _keeps_limits(self, states: np.ndarray, inputs: np.ndarray) -> bool:
+        instance, limits = self._instance, self._limits
+        if not len(limits):
+            return True
+        rise = np.where(
+            limits.limits < np.inf, self.worst_case(instance.signals, limits.normals.swapaxes(0, 1), False), 0
+        )
+        return not limits.excess(samples(states, inputs), instance.scale.units, rise).any()
+
+    def verify(self, states: np.ndarray, inputs: np.ndarray) -> Plan | None:
+        """The plan that following this run gives, if it is sure to keep the spec and the limits."""
+        instance = self._instance
         with np.errstate(over="ignore", invalid="ignore"):
-            states = problem._dynamics.replay(problem._history, inputs)
-            if not np.isfinite(states).all():
+            states, inputs = replay(instance, states, inputs)
+            if not np.isfinite(states).all() or not self._keeps_limits(states, inputs):
                 return None
             monitor = self.monitor(states, inputs)
-            if not all(monitor.holds(region)[steps].all() for region, steps in self._limits):
-                return None
-            if problem._relaxation:
-                monitor = self.monitor(states, inputs, problem._relaxation)
-            _, robustness, completion_step = monitor.judge(problem._formula)
+            _, robustness, completion_step = monitor.judge(instance.formula)
         if completion_step is None:
             return None
-        if robustness < 1e-15 * np.abs(states).max():  # the verdict is in, so this is rounding
+        if robustness < 0 or robustness < NOISE * monitor.finest_unit < np.inf:  # the verdict is in, so this is a tie
             robustness = 0.0
-        objective = {"feasible": 0, "time": completion_step, "robustness": robustness}.get(problem._goal)
+        objective = {"feasible": 0, "time": completion_step, "robustness": robustness}.get(instance.goal)
         if objective is None:
-            costs = np.abs(inputs) if problem._cost is None else problem._cost * samples(states, inputs)
+            costs = np.abs(inputs) if instance.cost is None else instance.cost * samples(states, inputs)
             objective = float(costs.sum())
         return Plan(states, inputs, robustness, completion_step, objective, monitor)

@@ -6,16 +6,18 @@ is caught by the other.
 
 import numpy as np
 
-from tlmilp.model.problem import Problem
+from tlmilp.judge.support import Support
+from tlmilp.model.instance import Instance
 
 
 class WorstCase:
     """How far a weighted sum of signals can rise above its planned value."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._dynamics, self._now = problem._dynamics, problem._history.now
-        self._columns = {name: index for index, name in enumerate(problem._signals)}
-        self._size = len(problem.system.states)
+    def __init__(self, instance: Instance) -> None:
+        self._dynamics, self._now = instance.dynamics, instance.now
+        self._columns = {name: index for index, name in enumerate(instance.signals)}
+        self._size = len(instance.states)
+        self._support = Support(instance.dynamics.disturbance)
         self._answers: dict[tuple[bytes, tuple[int, ...], bool], np.ndarray] = {}
         self._responses: tuple[np.ndarray, np.ndarray] | None = None
         dynamics = self._dynamics
@@ -47,9 +49,9 @@ class WorstCase:
             earlier_inputs = np.concatenate([np.zeros_like(inputs[:1]), inputs[:-1]])
             self._responses = np.concatenate([states, inputs], axis=1), np.concatenate([states, earlier_inputs], axis=1)
         rise = np.zeros((len(weights), dynamics.horizon + 1))
-        rise[:, self._now + 1 :] = dynamics.disturbance.rise(weights @ self._responses[held]).cumsum(axis=0).T
+        rise[:, self._now + 1 :] = self._support(weights @ self._responses[held]).cumsum(axis=0).T
         if not held and weights[:, self._size :].any():
-            rise[:, -1] = dynamics.disturbance.rise(weights @ self._responses[True]).sum(axis=0)
+            rise[:, -1] = self._support(weights @ self._responses[True]).sum(axis=0)
         return rise
 
     def _step_by_step(self, weights: np.ndarray, held: bool) -> np.ndarray:
@@ -59,11 +61,11 @@ class WorstCase:
         effects = np.zeros((dynamics.horizon - now, weights.shape[2], dynamics.E.shape[2]))
         for step in range(now, dynamics.horizon):
             past = effects[: step - now + 1]
-            past[:, : self._size] = dynamics.transition[step] @ past
+            past[:, : self._size] = dynamics.transition[step % len(dynamics.transition)] @ past
             past[-1, : self._size] = dynamics.E[step % len(dynamics.E)]
             last = step + 1 == dynamics.horizon
             seen = past.copy() if held else past
             if not last:
                 past[:, self._size :] = dynamics.gain[(step + 1) % len(dynamics.gain)] @ past[:, : self._size]
-            rise[:, step + 1] = dynamics.disturbance.rise(weights[(step + 1) % len(weights)] @ seen).sum(axis=0)
+            rise[:, step + 1] = self._support(weights[(step + 1) % len(weights)] @ seen).sum(axis=0)
         return rise

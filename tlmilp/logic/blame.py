@@ -74,7 +74,7 @@ def _culprit(
     """The operand to follow, its polarity, the steps it was needed at, and whether it was needed at all of them."""
     length = len(monitor.steps)
     window = getattr(node, "window", f.Window())
-    covered = np.arange(min(step + window.low, length), min(step + window.high + 1, length), dtype=int)
+    covered = np.arange(min(step + window.low, length), int(min(step + window.high + 1, length)))
     match node:
         case f.Not(operand):
             return operand, not positive, None, True

@@ -14,6 +14,7 @@ import numpy as np
 from tlmilp.logic import formula as f
 from tlmilp.logic import windows
 from tlmilp.logic.names import STEP
+from tlmilp.tolerances import CLOSED, RECORDED, RESIDUE, ROUNDING
 
 # Given signal names, weights (1 or steps, rows, names) and whether inputs are those of the step before, how far each
 # weighted sum may rise above its value in the trace: (rows, steps).
@@ -26,17 +27,13 @@ class Judgement(NamedTuple):
     completion_step: int | None
 
 
-def tolerance(magnitude: np.ndarray) -> np.ndarray:
-    """How close two sides must be to count as equal, given the size of their terms at each step."""
-    return np.maximum(1e-6 * np.minimum(1.0, magnitude.max(axis=-1, keepdims=True)), 1e-9 * magnitude) + 1e-13
-
-
 class Monitor:
     """Evaluates bound formulas on signals of equal length.
 
     Signals may have leading axes, one entry a run. `inputs` names those that are held between samples. With
     `known_through`, later atoms count as true in either polarity, so only what is already lost comes out false.
-    G and R nodes in `distrusted` fail where the end of the trace cuts their window short.
+    G and R nodes in `distrusted` fail where the end of the trace cuts their window short. `units` say
+    how far each signal moves, which sets its tolerance; without them that is read off the trace.
     """
 
     def __init__(
@@ -45,6 +42,7 @@ class Monitor:
         length: int,
         *,
         inputs: Collection[str] = (),
+        units: Mapping[str, float] | None = None,
         worst_rise: WorstRise | None = None,
         known_through: int | None = None,
         distrusted: Collection[f.Formula] = (),
@@ -53,7 +51,10 @@ class Monitor:
         self.signals = {STEP: self.steps, **signals}
         self._shape = np.broadcast_shapes(*(np.shape(values) for values in self.signals.values()))
         self._inputs = inputs
+        self._units = units
+        self._recorded = signals
         self._worst_rise = worst_rise
+        self.finest_unit = math.inf  # of the comparisons judged so far, if there are units
         self._known_through = known_through
         self._distrusted = {id(node) for node in distrusted}
         self._values: dict[tuple[int, bool, bool], tuple[f.Formula, np.ndarray]] = {}
@@ -195,8 +196,26 @@ class Monitor:
         if self._known_through is not None:
             undecided_input = not held and any(name in self._inputs for name in names)
             margin[..., self._known_through + (not undecided_input) :] = math.inf
-        slack = tolerance(magnitude)
+        slack = np.maximum(self._tolerance(names, weights, magnitude, by_row), ROUNDING * magnitude)
         return margin, margin > slack if strict else margin >= -slack
+
+    def _tolerance(
+        self, names: tuple[str, ...], weights: np.ndarray, magnitude: np.ndarray, by_row: tuple[int, ...]
+    ) -> np.ndarray:
+        """How close the two sides of each row must be to count as equal, rounding aside."""
+        if self._units is not None:
+            unit = (np.abs(weights) * [self._units.get(name, 0.0) for name in names]).max(axis=2, initial=0.0)
+            unit[unit == 0] = 1.0
+            self.finest_unit = min(self.finest_unit, unit.min())
+            return CLOSED * unit.T.reshape(by_row)
+        move = np.zeros(1)
+        for index, name in enumerate(names):
+            if name in self._recorded:
+                spread = np.ptp(self._recorded[name], axis=-1, keepdims=True)
+                move = move + np.abs(weights[..., index]).T.reshape(by_row) * spread
+        # What never moves shows no scale but its size.
+        size = np.where(move > 0, move, np.minimum(magnitude, 1.0))
+        return np.minimum(CLOSED * size, np.maximum(CLOSED, RECORDED * magnitude)) + RESIDUE
 
 
 def _links(chain: f.Comparison) -> list[tuple[f.Side, f.Side, bool]]:

@@ -1,7 +1,7 @@
 """Checking the numbers and arrays that users supply."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Set
 from numbers import Integral, Real
 from typing import Any
 
@@ -48,6 +48,8 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
 
 def interval(value: Any, name: str) -> tuple[float, float]:
     """A (low, high) pair; None or an infinity leaves that end open."""
+    if isinstance(value, Set | Mapping):
+        raise InputError(f"the bounds of '{name}' are {value!r}, which has no order. Give a pair (low, high).")
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
         raise InputError(f"the bounds of '{name}' must be a pair [low, high], not {value!r}.")
     ends = [default if end is None else end for end, default in zip(value, (-math.inf, math.inf), strict=True)]
@@ -89,6 +91,11 @@ class Schedule:
             )
         stack = stack[:steps]
         return stack[:1] if (stack == stack[0]).all() else stack
+
+    def at(self, step: int) -> np.ndarray:
+        if self._function:
+            return self._call(self._function, step)
+        return self._stack[step] if self._stacked and step < len(self._stack) else self.over(step + 1)[-1]
 
     def _call(self, function: Callable[[int], ArrayLike], step: int) -> np.ndarray:
         array = numbers(function(step), f"{self._name}({step})", allow_infinite=self._allow_infinite)

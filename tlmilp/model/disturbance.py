@@ -1,85 +1,114 @@
-"""The set that each step's disturbance lies in."""
+"""The set that each step's disturbance lies in. The compiler, the judge and the simulator each search it apart."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tlmilp.errors import InputError
+from tlmilp.tolerances import CLOSED, NOISE, RESIDUE, ROUNDING, TIE
+
+_MOST_ZOOMS = 4
+_WELL_FRAMED = 1e3  # a set within this factor of the unit that it was measured in has been measured well
 
 
+@dataclass(frozen=True)
 class DisturbanceSet:
-    """The box `low <= w <= high`, cut by `normals @ w <= offsets` if those have rows."""
+    """The box `low <= w <= high`, cut by `normals @ w <= offsets` if those have rows. The set touches every side."""
 
-    def __init__(
-        self, names: tuple[str, ...], low: np.ndarray, high: np.ndarray, normals: np.ndarray, offsets: np.ndarray
-    ) -> None:
-        self.names, self.low, self.high = names, low, high
-        self.normals, self.offsets = normals, offsets
-        self.is_box = len(offsets) == 0
-        self._farthest_points: dict[bytes, np.ndarray] = {}
-        if not self.is_box:
-            corners = self.farthest(np.vstack([np.eye(len(names)), -np.eye(len(names))]))
-            self.low, self.high = corners.min(axis=0), corners.max(axis=0)
-        for name, width in zip(names, self.high - self.low, strict=True):
-            if width == np.inf:
-                raise InputError(f"the disturbance '{name}' is unbounded. Give it bounds [low, high].")
-        self.centre = (self.low + self.high) / 2
-        if not self.is_box and not (normals @ self.centre < offsets).all():
-            self.centre = corners.mean(axis=0)
-        self.is_point = bool((self.low == self.high).all())
+    names: tuple[str, ...]
+    low: np.ndarray
+    high: np.ndarray
+    normals: np.ndarray
+    offsets: np.ndarray
+    centre: np.ndarray
+    declared: np.ndarray  # the user's own (low, high), which may be wider
 
-    def farthest(self, directions: np.ndarray) -> np.ndarray:
-        """For each direction (last axis), a point of the set that lies farthest along it."""
-        if self.is_box:
-            return np.where(directions >= 0, self.high, self.low)
-        flat = directions.reshape(-1, len(self.names))
-        units = flat / np.maximum(np.abs(flat).max(axis=1, keepdims=True), 1e-300)
-        new = {key: unit for unit in units if (key := unit.tobytes()) not in self._farthest_points}
-        if new:
-            self._farthest_points.update(zip(new, self._solve(np.array(list(new.values()))), strict=True))
-        return np.array([self._farthest_points[unit.tobytes()] for unit in units]).reshape(directions.shape)
+    @property
+    def is_box(self) -> bool:
+        return len(self.offsets) == 0
 
-    def _solve(self, directions: np.ndarray) -> np.ndarray:
-        """One block-diagonal LP serves every direction."""
-        from scipy.optimize import linprog
-        from scipy.sparse import eye, kron
+    @cached_property
+    def is_point(self) -> bool:
+        return bool((self.low == self.high).all())
 
-        count = len(directions)
-        # Solver tolerances are absolute, so work in units of the set's size.
-        lengths = np.maximum(np.abs(self.normals).max(axis=1), 1e-300)
-        sizes = np.abs(np.concatenate([self.low, self.high, self.offsets / lengths]))
-        sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-        unit = sizes.min() if len(sizes) else 1.0
-        answer = linprog(
-            -directions.ravel(),
-            A_ub=kron(eye(count), self.normals / lengths[:, None]),
-            b_ub=np.tile(self.offsets / lengths / unit, count),
-            bounds=np.tile(np.column_stack([self.low, self.high]) / unit, (count, 1)),
-            options={"dual_feasibility_tolerance": 1e-10, "presolve": False},
-        )
-        if answer.status != 0:
-            cause = "is empty. Loosen" if answer.status == 2 else "is unbounded. Add to"
-            raise InputError(f"the set of the disturbances {', '.join(self.names)} {cause} its constraints.")
-        return answer.x.reshape(directions.shape) * unit
-
-    def rise(self, directions: np.ndarray) -> np.ndarray:
-        """The support function about the centre: max of direction . (w - centre)."""
-        if self.is_box:
-            return np.abs(directions) @ ((self.high - self.low) / 2)
-        return ((self.farthest(directions) - self.centre) * directions).sum(axis=-1)
-
-    def scaled(self, share: float) -> "DisturbanceSet":
-        """The set shrunk about its centre."""
+    def shrunk(self, share: float) -> "DisturbanceSet":
+        """The same shape about the same centre."""
         low, high = (self.centre + share * (end - self.centre) for end in (self.low, self.high))
         middle = self.normals @ self.centre
-        return DisturbanceSet(self.names, low, high, self.normals, middle + share * (self.offsets - middle))
+        offsets = middle + share * (self.offsets - middle)
+        return replace(self, low=low, high=high, offsets=offsets, declared=np.array([low, high]))
 
-    def sample(self, random: np.random.Generator, shape: tuple[int, ...], extreme: bool) -> np.ndarray:
-        """Random points of the set, or random vertices."""
-        size = len(self.names)
-        if self.is_box:
-            shares = random.random((*shape, size))
-            return self.low + (shares.round() if extreme else shares) * (self.high - self.low)
-        vertices = self.farthest(np.random.default_rng(0).normal(size=(32 * size, size)))
-        if extreme:
-            return vertices[random.integers(len(vertices), size=shape)]
-        corners = vertices[random.integers(len(vertices), size=(*shape, size + 1))]
-        return (random.dirichlet(np.ones(size + 1), size=shape)[..., None] * corners).sum(axis=-2)
+
+def disturbance_set(
+    names: tuple[str, ...], low: np.ndarray, high: np.ndarray, normals: np.ndarray, offsets: np.ndarray
+) -> DisturbanceSet:
+    """Raises InputError unless the set is bounded and holds a point."""
+    normals, offsets = normals[offsets < np.inf], offsets[offsets < np.inf]
+    declared = np.array([low, high])
+    if (offsets == -np.inf).any():
+        raise _bad_set(names, "is empty. Loosen")
+    if len(offsets) == 0:
+        for name, width in zip(names, high - low, strict=True):
+            if width == np.inf:
+                raise InputError(f"the disturbance '{name}' is unbounded. Give it bounds [low, high].")
+        return DisturbanceSet(names, low, high, normals, offsets, (low + high) / 2, declared)
+    extremes = _extreme_points(names, low, high, normals, offsets)
+    low, high = extremes.min(axis=0), extremes.max(axis=0)
+    middle = (low + high) / 2
+    is_inside = (offsets - normals @ middle > CLOSED * np.abs(normals) @ (high - low)).all()
+    centre = middle if is_inside else extremes.mean(axis=0)
+    return DisturbanceSet(names, low, high, normals, offsets, centre, declared)
+
+
+def _bad_set(names: tuple[str, ...], cause: str) -> InputError:
+    return InputError(f"the set of the disturbances {', '.join(names)} {cause} its constraints.")
+
+
+def _extreme_points(
+    names: tuple[str, ...], low: np.ndarray, high: np.ndarray, normals: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """The points that lie farthest along each axis, either way.
+
+    Each disturbance needs a unit of its own, its width in the set, which is the very thing sought. So the LPs are
+    solved in a guessed frame, and again in the frame of their answer, until the two agree.
+    """
+    from tlmilp.solvers.blocks import solve_each
+    from tlmilp.solvers.interface import Stop
+
+    origin, units = _first_frame(low, high, normals, offsets)
+    for _ in range(_MOST_ZOOMS):
+        rounding = ROUNDING * (np.abs(normals) @ np.abs(origin) + np.abs(offsets))
+        row_units = np.abs(normals * units).max(axis=1)
+        row_units[row_units == 0] = np.maximum(rounding[row_units == 0], RESIDUE) / TIE
+        room = (offsets - normals @ origin) / row_units
+        room += np.where(rounding > TIE * row_units, rounding / row_units, 0.0)
+        lower, upper = ((ends - origin) / np.where(units > 0, units, 1.0) for ends in (low, high))
+        axes = np.vstack([np.eye(len(names)), -np.eye(len(names))])
+        rows = np.full(len(room), -np.inf), room
+        outcome = solve_each(normals * units / row_units[:, None], -axes, rows, (lower, upper))
+        if outcome.values is None:
+            causes = {Stop.INFEASIBLE: "is empty. Loosen", Stop.UNBOUNDED: "is unbounded. Add to"}
+            raise _bad_set(names, causes.get(outcome.stop, "is beyond the solver. Bring nearer to 1 the numbers in"))
+        points = np.clip(origin + units * outcome.values, low, high)
+        least, most = points.min(axis=0), points.max(axis=0)
+        finest = ROUNDING / NOISE * np.abs(points).max(axis=0)
+        found = np.maximum.reduce([(most - least) / 2, CLOSED * units, finest]) * (units > 0)
+        if ((found <= _WELL_FRAMED * units) & (units <= _WELL_FRAMED * found)).all():
+            break
+        low, high = np.maximum(low, least - found), np.minimum(high, most + found)
+        origin, units = (least + most) / 2, found
+    return points
+
+
+def _first_frame(
+    low: np.ndarray, high: np.ndarray, normals: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """An origin and a unit for each disturbance: from its bounds, or else from the size of the rows that it is in."""
+    origin, units = np.clip(0.0, low, high), (high - low) / 2
+    for _ in range(np.isinf(units).sum()):
+        known = np.where(np.isinf(units), 0.0, units)
+        sizes = np.abs(offsets - normals @ origin) + np.abs(normals) @ known
+        found = np.divide(sizes[:, None], np.abs(normals), out=np.zeros(normals.shape), where=normals != 0).max(axis=0)
+        units = np.where(np.isinf(units) & (found > 0), found, units)
+    return origin, np.where(np.isinf(units), 1.0, units)

@@ -1,6 +1,6 @@
-"""A system's matrices over one horizon, and running them forward."""
+"""A system's matrices over one horizon, and one step of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,25 +43,23 @@ class Dynamics:
 
     @cached_property
     def transition(self) -> np.ndarray:
-        """[A B] for each step."""
+        """[A B], as a stack."""
         steps = max(len(self.A), len(self.B))
-        return each_step(np.concatenate([each_step(self.A, steps), each_step(self.B, steps)], axis=2), self.horizon)
+        return np.concatenate([each_step(self.A, steps), each_step(self.B, steps)], axis=2)
+
+    @cached_property
+    def change(self) -> np.ndarray:
+        """[A - I, B], as a stack: what one step adds to each state."""
+        return self.transition - np.eye(*self.transition.shape[1:])
+
+    def about(self, origin: np.ndarray) -> "Dynamics":
+        """The same system, for the states and inputs less `origin`. Far from zero, only these keep their digits."""
+        return replace(self, offset=self.offset + self.change @ origin)
 
     @cached_property
     def error_transition(self) -> np.ndarray:
         """A + B gain: how a deviation from the plan evolves."""
         return self.A + self.B @ self.gain
-
-    def replay(self, history: History, inputs: np.ndarray) -> np.ndarray:
-        """The states after `history` under inputs[now:], with every disturbance at its centre."""
-        steps = len(inputs)
-        states = np.empty((steps + 1, self.A.shape[1]))
-        states[: history.now + 1] = history.states
-        A = each_step(self.A, self.horizon)
-        pushes = (self.B[:steps] @ inputs[..., None])[..., 0] + self.drift[:steps]
-        for step in range(history.now, steps):
-            states[step + 1] = A[step] @ states[step] + pushes[step]
-        return states
 
     def advance(self, step: int, state: np.ndarray, control: np.ndarray, disturbance: np.ndarray) -> np.ndarray:
         """One step of the true system. Leading axes are separate runs."""

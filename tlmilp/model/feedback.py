@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from tlmilp.errors import InputError, choice
 from tlmilp.model.arrays import Schedule, Varying, each_step, numbers
 from tlmilp.model.dynamics import Dynamics
+from tlmilp.tolerances import CLOSED, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class LQR:
 
 
 Feedback = str | LQR | Varying
+_LEAST_STEPS = 50
 
 
 def gain_of(feedback: Feedback, dynamics: Dynamics) -> np.ndarray:
@@ -45,19 +47,30 @@ def _weights(given: ArrayLike, name: str, count: int) -> np.ndarray:
 
 
 def _lqr(dynamics: Dynamics, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
-    from scipy.linalg import solve_discrete_are
-
     if len(R) == 0:
         raise InputError("the system has no input to feed back to. Remove the feedback.")
     constant = len(dynamics.A) == len(dynamics.B) == 1
     cost_to_go, steps = Q, dynamics.horizon
     if constant:
-        try:
-            cost_to_go, steps = solve_discrete_are(dynamics.A[0], dynamics.B[0], Q, R), 1
-        except (np.linalg.LinAlgError, ValueError):
-            steps = max(steps, 50)  # some mode cannot be stabilised, so only a finite horizon has a gain
+        steady = _steady_cost(dynamics.A[0], dynamics.B[0], Q, R)
+        # If some mode cannot be stabilised, only a finite horizon has a gain.
+        cost_to_go, steps = (Q, max(steps, _LEAST_STEPS)) if steady is None else (steady, 1)
     gains = []
     for A, B in zip(each_step(dynamics.A, steps)[::-1], each_step(dynamics.B, steps)[::-1], strict=True):
         gains.append(-np.linalg.solve(R + B.T @ cost_to_go @ B, B.T @ cost_to_go @ A))
         cost_to_go = Q + A.T @ cost_to_go @ (A + B @ gains[-1])
     return numbers(gains[-1:] if constant else gains[::-1], "the LQR gain")
+
+
+def _steady_cost(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray) -> np.ndarray | None:
+    """The solution of the Riccati equation. Where there is none, scipy may return a huge matrix instead of raising."""
+    from scipy.linalg import solve_discrete_are
+
+    try:
+        cost = solve_discrete_are(A, B, Q, R)
+        closed_loop = A - B @ np.linalg.solve(R + B.T @ cost @ B, B.T @ cost @ A)
+        is_stable = np.abs(np.linalg.eigvals(closed_loop)).max() < 1 - ROUNDING**0.5
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    residual = np.abs(Q + A.T @ cost @ closed_loop - cost).max()
+    return cost if is_stable and residual <= CLOSED * np.abs(cost).max() else None

@@ -38,7 +38,7 @@ class Polytope:
 
     def at(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """`A` and `b` at one step."""
-        return self._normals.over(step + 1)[-1], self._offsets.over(step + 1)[-1]
+        return self._normals.at(step), self._offsets.at(step)
 
     def __repr__(self) -> str:
         return f"<Polytope of {self._offsets.shape[0]} faces over {', '.join(self.variables)}>"

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +13,17 @@ from tlmilp.limits import MAX_HORIZON, MAX_UNROLLED
 from tlmilp.logic import formula as f
 from tlmilp.logic.binding import Binder
 from tlmilp.logic.invariants import with_swept_invariants
-from tlmilp.logic.monitor import Monitor
 from tlmilp.logic.names import check_distinct
+from tlmilp.logic.size import unrolled_size
 from tlmilp.logic.subjects import subjects
 from tlmilp.model.arrays import number, numbers, whole_number
+from tlmilp.model.constraints import Limits
 from tlmilp.model.dynamics import History
 from tlmilp.model.feedback import Feedback, gain_of
+from tlmilp.model.instance import Goal, Instance
 from tlmilp.model.propositions import Proposition, to_formula, to_formulas
-from tlmilp.model.system import System
+from tlmilp.model.system import System, over_horizon
+from tlmilp.model.units import Scale, measure
 
 OBJECTIVES = ("feasible", "time", "robustness", "effort")
 
@@ -67,20 +70,7 @@ class Problem:
             }
         )
 
-        # Fields with an underscore are for the rest of the package; they are not promised to users.
-        self._signals = system._signals
-        self._goal = choice("objective", objective, OBJECTIVES) if isinstance(objective, str) else "cost"
-        self._cost = self._read_cost(objective) if self._goal == "cost" else None
-        self._bind(to_formulas(self.propositions, horizon + 1, self.constants))
-        self._check_size()
-        self._dynamics = system._dynamics(horizon)
-        if feedback is not None:
-            with located("feedback"):
-                self._dynamics = replace(self._dynamics, gain=gain_of(feedback, self._dynamics))
-        self._constraints = system._hard_constraints(horizon)
-        self._history = History(system.start[None], np.zeros((0, len(system.inputs))))
-        self._relaxation = 0.0  # added to the bound of every half-space of the spec
-        self._check_start()
+        self._instance = _lowered(self)
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some arguments changed, as in `problem.replace(horizon=40)`."""
@@ -92,87 +82,84 @@ class Problem:
     @property
     def roles(self) -> dict[str, str]:
         """For each set in the spec: "goal" if it is wanted, "obstacle" if it is avoided, or "both"."""
-        return {subject.label: subject.role for subject in subjects(self._formula)}
-
-    def _with(self, **fields: Any) -> "Problem":
-        """A copy with resolved fields swapped and nothing checked again."""
-        variant = copy.copy(self)
-        vars(variant).update(fields)
-        return variant
-
-    def _bind(self, definitions: Mapping[str, f.Formula]) -> None:
-        binder = Binder(self._signals, definitions)
-        self._definitions = {name: binder.definition(name) for name in definitions}
-        with located("spec"):
-            parts = f.conjuncts(binder.bind(to_formula(self.spec, self.horizon + 1, self.constants)))
-        if self.safety is not None:
-            with located("safety"):
-                safety = binder.bind(to_formula(self.safety, self.horizon + 1, self.constants))
-                if safety.is_temporal:
-                    raise InputError("it has a temporal operator. Move that part to the spec.")
-            parts += tuple(part.always() for part in f.conjuncts(safety))
-        if self.between_samples:
-            parts = tuple(with_swept_invariants(part, self.horizon) for part in parts)
-        self._formula = f.And(parts)
-
-    def _check_size(self) -> None:
-        size = _unrolled_size(self._formula, self.horizon) + self.horizon * len(self._signals)
-        if size > MAX_UNROLLED:
-            raise InputError(
-                f"the spec unrolls to about {size:,} terms over this horizon; the limit is {MAX_UNROLLED:,}. "
-                "Shorten the horizon or the nested windows."
-            )
-
-    def _read_cost(self, weights: Any) -> np.ndarray:
-        if not isinstance(weights, Mapping):
-            raise InputError(f"the objective must be one of {', '.join(OBJECTIVES)}, or a mapping of names to weights.")
-        cost = np.zeros((self.horizon + 1, len(self._signals)))
-        for name, given in weights.items():
-            column = self._signals.index(choice("name in the objective", name, self._signals))
-            steps = self.horizon + (name in self.system.states)
-            weight = numbers(given, f"the weight of '{name}'")
-            if weight.shape not in ((), (steps,)):
-                raise InputError(f"the weight of '{name}' has shape {weight.shape}. Give one number, or {steps}.")
-            cost[:steps, column] = weight
-        return cost
-
-    def _check_start(self) -> None:
-        start = {name: np.array([value]) for name, value in zip(self.system.states, self.system.start, strict=True)}
-        for constraint in self._constraints:
-            region = constraint.region
-            first = f.Region(region.variables, region.normals[:1], region.offsets[:1])
-            if not constraint.reads_inputs and not (verdict := Monitor(start, 1).judge(first)).satisfied:
-                raise InputError(
-                    f"the start is outside {constraint.label} by {-verdict.robustness:g}. "
-                    "Move the start or loosen the constraint."
-                )
+        return {subject.label: subject.role for subject in subjects(self._instance.formula)}
 
     def __repr__(self) -> str:
-        return f"<Problem {str(self.spec)!r}, horizon {self.horizon}, objective {self._goal}>"
+        return f"<Problem {str(self.spec)!r}, horizon {self.horizon}, objective {self._instance.goal}>"
 
 
-def _unrolled_size(formula: f.Formula, horizon: int) -> int:
-    """Half-spaces and operators times steps. A bounded window under a temporal operator counts its width."""
-    nodes = list(f.walk(formula))
-    size = sum(node.offsets.shape[1] if isinstance(node, f.Region) else 1 for node in nodes) * (horizon + 1)
-    for outer in nodes:
-        if hasattr(outer, "window") or isinstance(outer, f.WeakUntil):
-            size += _window_terms(outer, horizon)
-    return size
+def instance_of(problem: Problem) -> Instance:
+    return problem._instance
 
 
-def _window_terms(outer: f.Formula, horizon: int) -> int:
-    """The terms in the nearest windows below `outer`, each repeated at every step that `outer` covers."""
-    window = getattr(outer, "window", f.Window())
-    repeats = int(min(window.high, horizon)) + 1
-    terms, seen, stack = 0, set(), list(outer.children)
-    while stack:
-        node = stack.pop()
-        if id(node) in seen or not node.is_temporal:
-            continue
-        seen.add(id(node))
-        if hasattr(node, "window"):
-            terms += repeats * int(node.window.high if node.window.high < horizon else 0)
-        else:
-            stack.extend(node.children)
-    return terms
+def standing_for(problem: Problem, instance: Instance) -> Problem:
+    """A copy of the problem that solves as `instance` does, such as from the middle of a run."""
+    variant = copy.copy(problem)
+    variant._instance = instance
+    return variant
+
+
+def bound_spec(problem: Problem, horizon: int, definitions: Mapping[str, f.Formula] | None = None) -> f.And:
+    """The spec and the safety rule as one conjunction, over this horizon and these or its own propositions."""
+    if definitions is None:
+        definitions = to_formulas(problem.propositions, horizon + 1, problem.constants)
+    binder = Binder(problem.system.states + problem.system.inputs, definitions)
+    for name in definitions:  # one that the spec does not use must be sound too
+        binder.definition(name)
+    with located("spec"):
+        parts = f.conjuncts(binder.bind(to_formula(problem.spec, horizon + 1, problem.constants)))
+    if problem.safety is not None:
+        with located("safety"):
+            safety = binder.bind(to_formula(problem.safety, horizon + 1, problem.constants))
+            if safety.is_temporal:
+                raise InputError("it has a temporal operator. Move that part to the spec.")
+        parts += tuple(part.always() for part in f.conjuncts(safety))
+    if problem.between_samples:
+        parts = tuple(with_swept_invariants(part, horizon) for part in parts)
+    return f.And(parts)
+
+
+def _lowered(problem: Problem) -> Instance:
+    system, horizon, objective = problem.system, problem.horizon, problem.objective
+    signals = system.states + system.inputs
+    goal = cast(Goal, choice("objective", objective, OBJECTIVES) if isinstance(objective, str) else "cost")
+    cost = _read_cost(objective, system, horizon) if goal == "cost" else None
+    formula = bound_spec(problem, horizon)
+    if (size := unrolled_size(formula, horizon) + horizon * len(signals)) > MAX_UNROLLED:
+        raise InputError(
+            f"the spec unrolls to about {size:,} terms over this horizon; the limit is {MAX_UNROLLED:,}. "
+            "Shorten the horizon or the nested windows."
+        )
+    dynamics, limits = over_horizon(system, horizon)
+    if problem.feedback is not None:
+        with located("feedback"):
+            dynamics = replace(dynamics, gain=gain_of(problem.feedback, dynamics))
+    scale = measure(signals, dynamics, limits, formula, system.start)
+    _check_start(limits, scale)
+    bounds = np.array([system.bounds[name] for name in signals])
+    history = History(system.start[None], np.zeros((0, len(system.inputs))))
+    return Instance(system.states, system.inputs, dynamics, bounds, limits, formula, goal, cost, history, scale)
+
+
+def _read_cost(weights: Any, system: System, horizon: int) -> np.ndarray:
+    if not isinstance(weights, Mapping):
+        raise InputError(f"the objective must be one of {', '.join(OBJECTIVES)}, or a mapping of names to weights.")
+    signals = system.states + system.inputs
+    cost = np.zeros((horizon + 1, len(signals)))
+    for name, given in weights.items():
+        column = signals.index(choice("name in the objective", name, signals))
+        steps = horizon + (name in system.states)
+        weight = numbers(given, f"the weight of '{name}'")
+        if weight.shape not in ((), (steps,)):
+            raise InputError(f"the weight of '{name}' has shape {weight.shape}. Give one number, or {steps}.")
+        cost[:steps, column] = weight
+    return cost
+
+
+def _check_start(limits: Limits, scale: Scale) -> None:
+    excess = limits.on_the_start().excess(scale.origin[None], scale.units)[:, 0]
+    if excess.any():
+        row = int(excess.argmax())
+        raise InputError(
+            f"the start is outside {limits.labels[row]} by {excess[row]:g}. Move the start or loosen the constraint."
+        )

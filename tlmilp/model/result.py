@@ -11,7 +11,7 @@ import numpy as np
 
 from tlmilp.logic.blame import Violation, steps_text
 from tlmilp.logic.formula import Formula
-from tlmilp.model.problem import Problem
+from tlmilp.model.problem import Problem, instance_of
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -118,8 +118,8 @@ class Result(Displayed):
     def summary(self) -> list[tuple[str, str]]:
         rows: list[tuple[str, str]] = [("status", self.status)]
         if self.has_plan:
-            if self.problem._goal != "feasible":
-                rows.append(("objective", f"{self.problem._goal} = {self.objective:.6g}"))
+            if (goal := instance_of(self.problem).goal) != "feasible":
+                rows.append(("objective", f"{goal} = {self.objective:.6g}"))
             if self.status == "feasible" and self.gap is not None:
                 rows.append(("gap", f"{self.gap:.4g} (no plan can beat {self.bound:.6g})"))
             rows.append(("completes at", f"step {self.completion_step} of {self.problem.horizon}"))
@@ -143,6 +143,7 @@ class Verdict(Displayed):
     trace: dict[str, np.ndarray]
     _formula: Formula
     _length: int
+    _units: dict[str, float] | None
 
     def __bool__(self) -> bool:
         return self.satisfied

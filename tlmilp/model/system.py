@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tlmilp.errors import InputError, choice, located, suggest
-from tlmilp.logic.names import STEP, check_distinct
+from tlmilp.errors import InputError, choice, located
+from tlmilp.limits import MAX_SIGNALS
+from tlmilp.logic.names import check_distinct
 from tlmilp.model.arrays import Schedule, Varying, interval, numbers
-from tlmilp.model.constraints import Constraint, convex_polytope
-from tlmilp.model.disturbance import DisturbanceSet
+from tlmilp.model.constraints import Limits, convex_polytope, limits_of
+from tlmilp.model.disturbance import DisturbanceSet, disturbance_set
 from tlmilp.model.dynamics import Dynamics
 from tlmilp.model.equations import read_equations
-from tlmilp.model.polytope import MovingSet, Polytope, extended, to_region
+from tlmilp.model.polytope import MovingSet, Polytope, to_region
+from tlmilp.model.state_space import read_model
 
 Bounds = Mapping[str, Sequence[float | None]]
 
@@ -45,9 +47,12 @@ class System:
         size = self._A.shape[0]
         if size == 0:
             raise InputError("the system has no state. Declare at least one.")
+        _check_count("state", size)
+        _check_count("input", self._B.shape[1])
         if E is None:
             E = np.eye(size) if disturbances else np.zeros((size, 0))
         self._E = Schedule(E, "E", 2)
+        _check_count("disturbance", self._E.shape[1])
         self._offset = Schedule(np.zeros(size) if offset is None else offset, "offset", 1)
         self.states = _names(states, "x", size)
         self.inputs = _names(inputs, "u", self._B.shape[1])
@@ -90,6 +95,8 @@ class System:
     ) -> "System":
         """`next` maps each state to its next value, affine in states, inputs, disturbances and `step`."""
         inputs, disturbances, constants = inputs or {}, disturbances or {}, constants or {}
+        for kind, names in (("state", next), ("input", inputs), ("disturbance", disturbances)):
+            _check_count(kind, len(names))
         check_distinct({"state": next, "input": inputs, "disturbance": disturbances, "constant": constants})
         for name in start:
             choice("state in start", name, next)
@@ -113,21 +120,12 @@ class System:
 
     @classmethod
     def from_state_space(cls, model: Any, start: ArrayLike, **options: Any) -> "System":
-        """Take A and B from a discrete python-control or scipy.signal system. `options` are those of `System`."""
-        if not getattr(model, "dt", None):
-            raise InputError(
-                "the model is not a discrete-time system. Discretise it first, "
-                "with control.c2d(model, dt) or model.to_discrete(dt)."
-            )
-        if not hasattr(model, "A"):
-            if not hasattr(model, "to_ss"):
-                raise InputError("the model has no A and B matrices. Convert it to state space first.")
-            model = model.to_ss()
-        for kind in ("state", "input"):
-            labels = getattr(model, f"{kind}_labels", None)
-            if labels:
-                options.setdefault(f"{kind}s", [label.replace("[", "").replace("]", "") for label in labels])
-        return cls(model.A, model.B, start, **options)
+        """Take a discrete python-control or scipy.signal system. `options` are those of `System`.
+
+        A transfer function has no states of its own, so its outputs are made the first states.
+        """
+        A, B, names = read_model(model)
+        return cls(A, B, start, **(names | options))
 
     def _sort_constraints(self, sources: Sequence[str | MovingSet], constants: Mapping[str, float]) -> DisturbanceSet:
         """Keep those on states and inputs, and make the rest into the disturbance set."""
@@ -151,28 +149,25 @@ class System:
                 rows[:, [names.index(name) for name in variables]] = region.normals[0]
                 normals, offsets = np.vstack([normals, rows]), np.concatenate([offsets, region.offsets[0]])
         low, high = np.array([self.bounds[name] for name in names]).reshape(-1, 2).T
-        return DisturbanceSet(names, low, high, normals, offsets)
-
-    def _dynamics(self, horizon: int) -> Dynamics:
-        A, B, E, offset = (schedule.over(horizon) for schedule in (self._A, self._B, self._E, self._offset))
-        return Dynamics(horizon, A, B, E, offset, np.zeros((1, len(self.inputs), len(self.states))), self._disturbance)
-
-    def _hard_constraints(self, horizon: int) -> list[Constraint]:
-        constraints = []
-        for label, source in self._constraints:
-            with located(label):
-                reads_inputs = bool(set(to_region(source, 1).variables) & set(self.inputs))
-                region = to_region(source, horizon + (not reads_inputs))
-                for name in region.variables:
-                    if name not in self._signals and name != STEP:
-                        raise InputError(f"unknown signal '{name}'. {suggest(name, self._signals)}")
-            constraints.append(
-                Constraint(label, extended(region, horizon + 1) if reads_inputs else region, reads_inputs)
-            )
-        return constraints
+        return disturbance_set(names, low, high, normals, offsets)
 
     def __repr__(self) -> str:
         return f"<System of states {self.states}, inputs {self.inputs}, disturbances {self.disturbances}>"
+
+
+def over_horizon(system: System, horizon: int) -> tuple[Dynamics, Limits]:
+    """The system as arrays, without feedback."""
+    A, B, E, offset = (schedule.over(horizon) for schedule in (system._A, system._B, system._E, system._offset))
+    gain = np.zeros((1, len(system.inputs), len(system.states)))
+    limits = limits_of(system.states, system.inputs, system.bounds, system._constraints, horizon)
+    return Dynamics(horizon, A, B, E, offset, gain, system._disturbance), limits
+
+
+def _check_count(kind: str, count: int) -> None:
+    if count > MAX_SIGNALS:
+        raise InputError(
+            f"the system has {count:,} {kind}s; the limit is {MAX_SIGNALS}. Reduce the model, or plan for its parts."
+        )
 
 
 def _names(given: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 from tlmilp.logic.blame import Violation
 from tlmilp.logic.formula import Formula
 from tlmilp.logic.subjects import Subject, subjects
+from tlmilp.model.problem import instance_of
 from tlmilp.model.result import Result, Verdict
 
 COLOURS = {"goal": "#2e9e5b", "obstacle": "#c8453c", "both": "#d99a1c", "path": "#1f5fa8"}
@@ -26,6 +27,7 @@ class Scene:
     runs: Mapping[str, np.ndarray] = field(default_factory=dict)
     completion_step: int | None = None
     violations: tuple[Violation, ...] = ()
+    units: Mapping[str, float] | None = None
 
     def failing_steps(self, *signals: str) -> list[int]:
         """Where violations that involve any of these signals lie."""
@@ -39,6 +41,7 @@ def shortened(text: str, most: int) -> str:
 
 def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None, note: str = "") -> Scene:
     problem, system = result.problem, result.problem.system
+    instance = instance_of(problem)
     outcome = shortened("conflict: " + " & ".join(result.conflict), 90) if result.conflict else ""
     if result.has_plan:
         outcome = f"completes at step {result.completion_step}, robustness {result.robustness:.3g}"
@@ -46,8 +49,8 @@ def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None
     return Scene(
         f"{shortened(' '.join(str(problem.spec).split()), 110)}\n"
         + ", ".join(filter(None, [result.status, outcome, note])),
-        problem._formula,
-        subjects(problem._formula),
+        instance.formula,
+        subjects(instance.formula),
         result.trace or start,
         problem.horizon + 1 if result.has_plan else 1,
         system.inputs,
@@ -55,6 +58,7 @@ def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None
         result.tube,
         runs or {},
         result.completion_step,
+        units=instance.units,
     )
 
 
@@ -68,4 +72,5 @@ def scene_of_verdict(verdict: Verdict) -> Scene:
         verdict._length,
         completion_step=verdict.completion_step,
         violations=verdict.violations,
+        units=verdict._units,
     )

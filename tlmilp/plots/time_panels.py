@@ -51,7 +51,10 @@ def _thresholds(scene: Scene, name: str) -> list[tuple[float, str]]:
 
 
 def draw_timeline(panel: Axes, scene: Scene) -> None:
-    monitor, shown = Monitor(scene.trace, scene.length, inputs=scene.inputs), scene.subjects[:MOST_ROWS]
+    monitor, shown = (
+        Monitor(scene.trace, scene.length, inputs=scene.inputs, units=scene.units),
+        scene.subjects[:MOST_ROWS],
+    )
     for row, subject in enumerate(shown):
         panel.axhline(row, color="0.88", linewidth=0.8, zorder=0)
         panel.broken_barh(_stretches(monitor.holds(subject.formula)), (row - 0.35, 0.7), color=COLOURS[subject.role])

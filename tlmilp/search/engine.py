@@ -6,9 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from threading import Event
 
-from tlmilp.compiler.milp import Milp
-from tlmilp.solvers import Adapter
-from tlmilp.solvers.interface import Outcome, Scaled, Settings, Stop
+from tlmilp.solvers import guard
+from tlmilp.solvers.interface import Adapter, Outcome, Program, Settings
 
 
 class OutOfTime(Exception):
@@ -31,7 +30,7 @@ class Engine:
 
     def run(
         self,
-        milp: Milp,
+        program: Program,
         *,
         nodes: int | None = None,
         precise: bool = False,
@@ -39,15 +38,11 @@ class Engine:
     ) -> Outcome:
         """Only a MILP is held to the clock: the LP that turns its last solution into a plan must still run."""
         seconds = math.inf
-        if milp.integer.any():
+        if program.integer.any():
             self.check_clock()
             seconds = max(self.ends_at - time.perf_counter(), 1e-3)
         self.calls += 1
-        self.largest = max(self.largest, (milp.binaries, len(milp.cost), len(milp.row_lower)))
-        model = Scaled(milp)
-        if (model.lower > model.upper).any():
-            return Outcome(Stop.INFEASIBLE)
-        report = on_bound and (lambda bound: on_bound(model.restore_objective(bound)))
-        return model.restore(
-            self.adapter(model, Settings(seconds, self.threads, nodes, self.cancelled, report, precise))
+        self.largest = max(self.largest, (program.binaries, len(program.cost), len(program.row_lower)))
+        return guard.run(
+            self.adapter, program, Settings(seconds, self.threads, nodes, self.cancelled, on_bound, precise)
         )

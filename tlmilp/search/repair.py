@@ -11,6 +11,7 @@ from tlmilp.judge.verify import Plan
 from tlmilp.search.polish import cheapest, nearest_miss, widest_margin
 from tlmilp.search.selection import row_margins, select
 from tlmilp.search.state import Search
+from tlmilp.tolerances import STRICT, TIE
 
 _STOPPING_STEPS = 4  # modelled past a deadline, so that a solution can usually be continued
 _MOST_ROUNDS = 6
@@ -18,7 +19,7 @@ _MOST_ROUNDS = 6
 
 def by_deadline(search: Search, deadline: int, floor: float = 0.0) -> Target:
     """The question "can a plan complete by this step?", with the steps well past it left out."""
-    earliest = int(search.bound) if search.problem._goal == "time" else 0
+    earliest = int(search.bound) if search.instance.goal == "time" else 0
     return Target(floor, deadline=deadline, cut=deadline + _STOPPING_STEPS, earliest=earliest)
 
 
@@ -31,7 +32,7 @@ def retimed(run: np.ndarray, factor: float, now: int) -> np.ndarray:
 def plan_near(search: Search, run: np.ndarray, target: Target) -> Plan | None:
     """A plan that meets the target's floor and deadline. `run` may stop short of the horizon."""
     whole = Target(floor=target.floor, deadline=target.deadline)
-    if target.cut is not None and 2 * target.cut < search.problem.horizon:  # mend the short part first: it is cheap
+    if target.cut is not None and 2 * target.cut < search.instance.horizon:  # mend the short part first: it is cheap
         mended = _mend(search, run, replace(whole, cut=target.cut))
         if mended is None:
             return None
@@ -49,15 +50,17 @@ def _mend(search: Search, run: np.ndarray, target: Target, trust: bool = False) 
     tables, graph, shortfall = search.tables, search.graph(target), np.inf
     if graph.root == FALSE:
         return None
+    # Robustness compares the rows as the user wrote them.
+    weights = tables.rows.units / tables.margin_unit if tables.instance.goal == "robustness" else 1.0
     for _ in range(_MOST_ROUNDS):
-        leaves, margin = select(graph, row_margins(tables, run, target.floor))
-        if trust and margin >= -search.tables.row_units.max(initial=0.0) * 1e-5:
+        leaves, margin = select(graph, row_margins(tables, run, target.floor) * weights)
+        if trust and margin >= -STRICT:
             return run, leaves
         miss = nearest_miss(search.engine, tables, target, leaves)
         if miss is None or miss.shortfall > 0.9 * shortfall:
             return None
         run, shortfall, trust = miss.samples, miss.shortfall, False
-        if shortfall < 1e-8:
+        if shortfall < TIE:
             return run, leaves
         search.engine.check_clock()
     return None
@@ -68,11 +71,11 @@ def plan_from(search: Search, leaves: np.ndarray, target: Target) -> Plan | None
     floor = target.floor
     if target.ceiling > floor and len(leaves):
         widest = widest_margin(search.engine, search.tables, leaves, target.ceiling)
-        floor = max(0.0, widest[0]) if widest else floor
+        floor = floor if widest is None else max(0.0, widest)
     for precise in (False, True):
-        _, inputs = cheapest(search.engine, search.tables, leaves, floor, precise)
-        if inputs is None:
+        _, run = cheapest(search.engine, search.tables, leaves, floor, precise)
+        if run is None:
             return None
-        if plan := search.offer(inputs):
+        if plan := search.offer(run):
             return plan
     return None

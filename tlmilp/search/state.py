@@ -8,33 +8,32 @@ import numpy as np
 
 from tlmilp.compiler.bounds.branch_reach import unreachable
 from tlmilp.compiler.bounds.ceilings import Ceilings, half_widths
-from tlmilp.compiler.cost import cost_unit
-from tlmilp.compiler.frame import margin_unit
+from tlmilp.compiler.cost import cost_at_origin, cost_unit
 from tlmilp.compiler.graph import Graph
+from tlmilp.compiler.scale import from_scaled, to_scaled
 from tlmilp.compiler.tables import tabulate
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.judge.verify import Plan, Verifier
-from tlmilp.model.problem import Problem
+from tlmilp.model.instance import Instance
 from tlmilp.model.result import Progress
 from tlmilp.search.engine import Engine
 from tlmilp.search.proofs.lazy import waivable
-
-OPTIMALITY_TOLERANCE = 5e-5
+from tlmilp.tolerances import GAP, SOLVER_GAP, TIE
 
 
 class Search:
     """Scores are objectives turned so that lower is better. The bound is inf once it is proved that no plan exists."""
 
-    def __init__(self, problem: Problem, engine: Engine, report: Callable[[Progress], None] | None = None) -> None:
-        self.problem, self.engine, self._report = problem, engine, report
-        self.tables = tabulate(problem)
+    def __init__(self, instance: Instance, engine: Engine, report: Callable[[Progress], None] | None = None) -> None:
+        self.instance, self.engine, self._report = instance, engine, report
+        self.tables = tabulate(instance)
         self.ceilings = half_widths(self.tables)
-        self.verifier = Verifier(problem)
+        self.verifier = Verifier(instance)
         self.waived = waivable(self.tables.form)
-        self.sign = -1 if problem._goal == "robustness" else 1
+        self.sign = -1 if instance.goal == "robustness" else 1
         self.best: Plan | None = None
-        self.bound = -math.inf if problem._goal in ("robustness", "cost") else 0.0
-        self.latest = problem.horizon  # no plan may complete after this step
+        self.bound = -math.inf if instance.goal in ("robustness", "cost") else 0.0
+        self.latest = instance.horizon  # no plan may complete after this step
         self._graphs: dict[Target, Graph] = {}
         self._unreachable: dict[float, dict[int, list[int]]] = {}
 
@@ -63,21 +62,27 @@ class Search:
 
     @property
     def tolerance(self) -> float:
-        """How much better a plan must be to count as better."""
-        if self.problem._goal == "robustness":
-            return OPTIMALITY_TOLERANCE * margin_unit(self.tables)
-        if self.problem._goal in ("effort", "cost") and self.best is not None:
-            effort = self.best.objective if self.problem._goal == "effort" else 0.0
-            return OPTIMALITY_TOLERANCE * max(effort, cost_unit(self.problem, self.tables.units))
-        return 0.0
+        """How much better a plan must be to count as better: a share of its objective, if a solver can tell that."""
+        if self.best is None or self.instance.goal in ("feasible", "time") or math.isinf(self.score):
+            return 0.0
+        if self.instance.goal == "robustness":
+            return max(GAP * -self.score, 4 * TIE * self.tables.margin_unit)
+        size = min(abs(self.score), abs(self.score - cost_at_origin(self.instance)))
+        return max(GAP * size, 4 * SOLVER_GAP * cost_unit(self.instance, self.score))
 
     @property
     def is_settled(self) -> bool:
         return self.bound >= self.score - self.tolerance
 
-    def offer(self, inputs: np.ndarray) -> Plan | None:
-        """Verify inputs, and keep the plan if it is the best so far."""
-        plan = self.verifier.verify(inputs)
+    @property
+    def best_run(self) -> np.ndarray:
+        assert self.best is not None
+        return to_scaled(self.instance.scale, self.best.samples)
+
+    def offer(self, run: np.ndarray) -> Plan | None:
+        """Verify a scaled run, and keep the plan if it is the best so far."""
+        states, inputs = np.split(from_scaled(self.instance.scale, run), [len(self.instance.states)], axis=1)
+        plan = self.verifier.verify(states, inputs[:-1])
         if plan is None or plan.completion_step > self.latest:
             return None
         if self.best is None or self.sign * plan.objective < self.score:

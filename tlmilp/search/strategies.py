@@ -19,7 +19,7 @@ _MOST_CLIMBS = 6
 
 
 def run(search: Search) -> None:
-    goal = search.problem._goal
+    goal = search.instance.goal
     if goal == "time":
         _soonest(search)
     elif goal == "robustness":
@@ -30,7 +30,7 @@ def run(search: Search) -> None:
 
 def earliest_completion(search: Search, floor: float = 0.0) -> float:
     """The first deadline that the reachable bounds do not rule out."""
-    horizon, deadline = search.problem.horizon, 32
+    horizon, deadline = search.instance.horizon, 32
     while (graph := search.graph(Target(floor, 0.0, deadline, True, deadline, search.waived))).root == FALSE:
         if deadline >= horizon:
             return math.inf
@@ -61,7 +61,7 @@ def _find(search: Search, floor: float, nodes: int | None = None) -> Answer:
 def _early_first(search: Search, floor: float, nodes: int | None = None) -> Answer:
     """Plans that finish early make smaller models. Once those get hard, longer ones are no likelier to be easy."""
     deadline, doubts = earliest_completion(search, floor) + 3, 0
-    while 1.5 * deadline < search.problem.horizon and doubts < 2:
+    while 1.5 * deadline < search.instance.horizon and doubts < 2:
         answer = decide(search, floor, int(deadline), _PROBE_NODES)
         if answer is Answer.FOUND:
             return answer
@@ -77,7 +77,7 @@ def _any_plan(search: Search) -> bool:
 
 def _soonest(search: Search) -> None:
     """Refute deadlines upward from the first bound. With a good plan in hand, refute the step before it instead."""
-    horizon, earliest = search.problem.horizon, earliest_completion(search)
+    horizon, earliest = search.instance.horizon, earliest_completion(search)
     search.raise_bound(earliest)
     best_is_good = has_guessed = search.best is not None
     while not search.is_settled:
@@ -114,7 +114,7 @@ def _most_robust(search: Search) -> None:
         return
     for _ in range(_MOST_CLIMBS):
         assert search.best is not None
-        plan_near(search, search.best.samples, Target(ceiling=ceiling))
+        plan_near(search, search.best_run, Target(ceiling=ceiling))
         if search.is_settled:
             return
         better = search.score - search.tolerance

@@ -1,12 +1,10 @@
 """One adapter a solver. Each has a function `run(model, settings)`, and only they import solver packages."""
 
-from collections.abc import Callable
 from importlib import import_module
 
 from tlmilp.errors import InputError, choice
-from tlmilp.solvers.interface import Outcome, Scaled, Settings
+from tlmilp.solvers.interface import Adapter
 
-Adapter = Callable[[Scaled, Settings], Outcome]
 PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 
 

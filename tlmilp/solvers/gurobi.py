@@ -3,10 +3,10 @@
 import gurobipy
 import numpy as np
 from gurobipy import GRB
-from scipy.sparse import csr_array
 
 from tlmilp.errors import InputError
-from tlmilp.solvers.interface import RELATIVE_GAP, Outcome, Scaled, Settings, Stop
+from tlmilp.solvers.interface import Outcome, Program, Settings, Stop
+from tlmilp.tolerances import INTEGRALITY, NOISE, SOLVER_GAP, TIE
 
 _STOPS = {
     GRB.OPTIMAL: Stop.OPTIMAL,
@@ -18,7 +18,7 @@ _STOPS = {
 }
 
 
-def run(model: Scaled, settings: Settings) -> Outcome:
+def run(model: Program, settings: Settings) -> Outcome:
     try:
         with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as gurobi:
             return _solve(gurobi, model, settings)
@@ -31,16 +31,15 @@ def run(model: Scaled, settings: Settings) -> Outcome:
         raise InputError(f"Gurobi cannot run: {error}. Check its licence, or use the free solver 'highs'.") from None
 
 
-def _solve(gurobi: gurobipy.Model, model: Scaled, settings: Settings) -> Outcome:
-    parameters = {"Threads": settings.threads, "TimeLimit": settings.seconds, "MIPGap": RELATIVE_GAP}
-    parameters |= {"IntFeasTol": 1e-6, "FeasibilityTol": 1e-9 if settings.precise else 1e-7}
+def _solve(gurobi: gurobipy.Model, model: Program, settings: Settings) -> Outcome:
+    parameters = {"Threads": settings.threads, "TimeLimit": settings.seconds, "MIPGap": SOLVER_GAP}
+    parameters |= {"IntFeasTol": INTEGRALITY, "FeasibilityTol": NOISE if settings.precise else TIE}  # its finest
     if settings.nodes is not None:
         parameters["NodeLimit"] = settings.nodes
     for name, value in parameters.items():
         gurobi.setParam(name, value)
     kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
     variables = gurobi.addMVar(len(model.cost), model.lower, model.upper, model.cost, kinds)
-    matrix = csr_array((model.weights, model.columns, model.starts), shape=(len(model.row_lower), len(model.cost)))
     equal = model.row_lower == model.row_upper
     for sense, chosen, ends in (
         ("=", equal, model.row_upper),
@@ -48,7 +47,7 @@ def _solve(gurobi: gurobipy.Model, model: Scaled, settings: Settings) -> Outcome
         (">", ~equal & np.isfinite(model.row_lower), model.row_lower),
     ):
         if chosen.any():
-            gurobi.addMConstr(matrix[np.flatnonzero(chosen)], variables, sense, ends[chosen])
+            gurobi.addMConstr(model.matrix[np.flatnonzero(chosen)], variables, sense, ends[chosen])
 
     def check_in(running: gurobipy.Model, where: int) -> None:
         if settings.cancelled.is_set():

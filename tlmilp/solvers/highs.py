@@ -1,12 +1,13 @@
 """HiGHS, through highspy."""
 
+from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 
-from tlmilp.compiler.milp import Milp
-from tlmilp.solvers.interface import RELATIVE_GAP, Outcome, Scaled, Settings, Stop
+from tlmilp.solvers.interface import Outcome, Program, Settings, Stop
+from tlmilp.tolerances import INTEGRALITY, PRECISE, SOLVER_GAP
 
 _Status = highspy.HighsModelStatus
 _STOPS = {
@@ -20,7 +21,8 @@ _STOPS = {
 # On these models restarts, heuristics and long rounds of cuts cost more than they find. An option that an older
 # HiGHS lacks is ignored.
 MIP_OPTIONS: dict[str, Any] = {
-    "mip_rel_gap": RELATIVE_GAP,
+    "mip_rel_gap": SOLVER_GAP,
+    "mip_feasibility_tolerance": INTEGRALITY,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_detect_symmetry": False,
@@ -37,14 +39,15 @@ MIP_OPTIONS: dict[str, Any] = {
 }
 _PRESOLVED_BINARIES, _PRESOLVED_ENTRIES = 200, 2500  # on smaller models presolve takes longer than it saves
 _INTERRUPTIBLE_LP_ROWS = 20_000
+_SMALLEST_WRITTEN = 1e-12  # the least that HiGHS allows
 
 
-def run(model: Scaled, settings: Settings) -> Outcome:
+def run(model: Program, settings: Settings) -> Outcome:
     is_mip = bool(model.integer.any())
-    options: dict[str, Any] = {"output_flag": False, "threads": settings.threads, "time_limit": float(settings.seconds)}
+    options: dict[str, Any] = {"threads": settings.threads, "time_limit": float(settings.seconds)}
     options["presolve"] = (
         "on"
-        if model.integer.sum() >= _PRESOLVED_BINARIES or (is_mip and len(model.weights) >= _PRESOLVED_ENTRIES)
+        if model.integer.sum() >= _PRESOLVED_BINARIES or (is_mip and model.matrix.nnz >= _PRESOLVED_ENTRIES)
         else "off"
     )
     if is_mip:
@@ -53,7 +56,7 @@ def run(model: Scaled, settings: Settings) -> Outcome:
     if settings.nodes is not None:
         options["mip_max_nodes"] = settings.nodes
     if settings.precise:
-        options["primal_feasibility_tolerance"] = 1e-10
+        options |= {"primal_feasibility_tolerance": PRECISE, "dual_feasibility_tolerance": PRECISE}
     highs = _solve(model, settings, options, model.cost)
     status = highs.getModelStatus()
     if status == _Status.kUnboundedOrInfeasible:
@@ -67,16 +70,41 @@ def run(model: Scaled, settings: Settings) -> Outcome:
     return Outcome(stop, np.array(solution.col_value), bound, None if is_mip else np.array(solution.row_dual))
 
 
-def _solve(model: Scaled, settings: Settings, options: dict[str, Any], cost: np.ndarray) -> highspy.Highs:
-    highs = highspy.Highs()
-    for name, value in options.items():
+def load(model: Program, options: dict[str, Any], maximize: bool = False) -> highspy.Highs | None:
+    """None if HiGHS refuses the model."""
+    highs, matrix = highspy.Highs(), model.matrix
+    for name, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(name, value)
+    sense = highspy.ObjSense.kMaximize if maximize else highspy.ObjSense.kMinimize
     passed = highs.passModel(
-        len(cost), len(model.row_lower), len(model.weights), int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize), 0.0, cost, model.lower, model.upper, model.row_lower, model.row_upper,
-        model.starts, model.columns, model.weights, model.integer.astype(np.int32),
+        len(model.cost), len(model.row_lower), matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(sense), 0.0,
+        model.cost, model.lower, model.upper, model.row_lower, model.row_upper,
+        matrix.indptr, matrix.indices, matrix.data, model.integer.astype(np.int32),
     )  # fmt: skip
     if passed == highspy.HighsStatus.kError:
+        return None
+    if model.definitions is not None and not model.integer.any():
+        _crash(highs, model, *model.definitions)
+    return highs
+
+
+def _crash(highs: highspy.Highs, model: Program, rows: np.ndarray, columns: np.ndarray) -> None:
+    """From nothing, each equation costs a pivot as long as the horizon, which makes a long plan quadratic."""
+    kinds = highspy.HighsBasisStatus
+    statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kZero, kinds.kBasic])
+    of_columns = np.where(model.lower > -np.inf, 0, np.where(model.upper < np.inf, 1, 2))
+    of_rows = np.full(len(model.row_lower), 3)
+    of_columns[columns], of_rows[rows] = 3, 0
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = statuses[of_columns].tolist(), statuses[of_rows].tolist()
+    basis.alien = False
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # exact weights would cost a solve for each row
+    highs.setBasis(basis)
+
+
+def _solve(model: Program, settings: Settings, options: dict[str, Any], cost: np.ndarray) -> highspy.Highs:
+    highs = load(replace(model, cost=cost), options)
+    if highs is None:
         return highspy.Highs()  # its status is "not set", which reads as a failure
 
     def check_in(event: Any) -> None:
@@ -93,20 +121,13 @@ def _solve(model: Scaled, settings: Settings, options: dict[str, Any], cost: np.
     return highs
 
 
-def write(milp: Milp, path: str, column_names: list[str], row_names: list[str]) -> bool:
+def write(model: Program, maximize: bool, path: str, column_names: list[str], row_names: list[str]) -> bool:
     """Write the model as it is, in the format that the path's suffix names."""
-    highs, matrix = highspy.Highs(), milp.matrix
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
-    highs.setOptionValue("large_matrix_value", np.inf)
-    sense = highspy.ObjSense.kMaximize if milp.maximize else highspy.ObjSense.kMinimize
-    passed = highs.passModel(
-        len(milp.cost), len(milp.row_lower), matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(sense), 0.0,
-        milp.cost, milp.lower, milp.upper, milp.row_lower, milp.row_upper,
-        matrix.indptr, matrix.indices, matrix.data, milp.integer.astype(np.int32),
-    )  # fmt: skip
+    highs = load(model, {"small_matrix_value": _SMALLEST_WRITTEN, "large_matrix_value": np.inf}, maximize)
+    if highs is None:
+        return False
     for column, name in enumerate(column_names):
         highs.passColName(column, name)
     for row, name in enumerate(row_names):
         highs.passRowName(row, name)
-    return highspy.HighsStatus.kError not in (passed, highs.writeModel(path))
+    return bool(highs.writeModel(path) != highspy.HighsStatus.kError)

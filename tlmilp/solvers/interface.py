@@ -7,10 +7,29 @@ from enum import Enum, auto
 from threading import Event
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from tlmilp.compiler.milp import Milp
 
-RELATIVE_GAP = 1e-6
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost @ x` with `row_lower <= matrix @ x <= row_upper`, `lower <= x <= upper` and `x[integer]` whole.
+
+    A solver's tolerances are absolute, so whoever makes one puts its numbers near 1.
+    """
+
+    cost: np.ndarray
+    matrix: csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    # Pairs (equation, the column that it defines). They make a first basis from which few pivots are left.
+    definitions: np.ndarray | None = None
+
+    @property
+    def binaries(self) -> int:
+        return int((self.integer & (self.upper <= 1)).sum())
 
 
 class Stop(Enum):
@@ -30,7 +49,7 @@ class Settings:
     nodes: int | None = None  # a limit that, unlike time, gives the same answer on every run
     cancelled: Event = field(default_factory=Event)
     on_bound: Callable[[float], None] | None = None
-    precise: bool = False  # tighter feasibility tolerance, for LPs only
+    precise: bool = False  # for LPs only
 
 
 @dataclass(frozen=True)
@@ -41,26 +60,4 @@ class Outcome:
     duals: np.ndarray | None = None
 
 
-class Scaled:
-    """A minimisation with numbers near 1, as row-wise arrays, and the way back to the model it came from."""
-
-    def __init__(self, milp: Milp) -> None:
-        self._milp = milp
-        matrix, unit, origin, row_unit = milp.matrix, milp._unit, milp._origin, milp._row_unit
-        self.starts, self.columns = matrix.indptr, matrix.indices
-        self.weights = matrix.data * unit[matrix.indices] / np.repeat(row_unit, np.diff(matrix.indptr))
-        shift = matrix @ origin
-        self.row_lower, self.row_upper = (milp.row_lower - shift) / row_unit, (milp.row_upper - shift) / row_unit
-        self.lower, self.upper = (milp.lower - origin) / unit, (milp.upper - origin) / unit
-        self.integer = milp.integer
-        self._cost_unit = (np.abs(milp.cost * unit).max(initial=0.0) or 1.0) * (-1 if milp.maximize else 1)
-        self.cost = milp.cost * unit / self._cost_unit
-
-    def restore_objective(self, value: float) -> float:
-        return float(value * self._cost_unit + self._milp.cost @ self._milp._origin)
-
-    def restore(self, outcome: Outcome) -> Outcome:
-        milp, values = self._milp, outcome.values
-        if values is not None:
-            values = np.clip(values * milp._unit + milp._origin, milp.lower, milp.upper)
-        return Outcome(outcome.stop, values, self.restore_objective(outcome.bound), outcome.duals)
+Adapter = Callable[[Program, Settings], Outcome]

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pyscipopt
 
-from tlmilp.solvers.interface import RELATIVE_GAP, Outcome, Scaled, Settings, Stop
+from tlmilp.solvers.interface import Outcome, Program, Settings, Stop
+from tlmilp.tolerances import NOISE, SOLVER_GAP, TIE
 
 _STOPS = {
     "optimal": Stop.OPTIMAL,
@@ -32,7 +33,7 @@ class _Watcher(pyscipopt.Eventhdlr):
             self.settings.on_bound(self.model.getDualbound())
 
 
-def run(model: Scaled, settings: Settings) -> Outcome:
+def run(model: Program, settings: Settings) -> Outcome:
     scip, variables = _solve(model, settings, model.cost)
     if scip.getStatus() == "inforunbd":
         status = _solve(model, settings, np.zeros_like(model.cost))[0].getStatus()
@@ -49,21 +50,23 @@ def _finite(bound: float) -> float | None:
     return bound if math.isfinite(bound) else None
 
 
-def _solve(model: Scaled, settings: Settings, cost: np.ndarray) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
+def _solve(model: Program, settings: Settings, cost: np.ndarray) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
     scip = pyscipopt.Model()
     scip.hideOutput()
-    scip.setParams({"limits/gap": RELATIVE_GAP, "limits/time": min(settings.seconds, 1e20), "misc/catchctrlc": False})
+    scip.setParams({"limits/gap": SOLVER_GAP, "limits/time": min(settings.seconds, 1e20), "misc/catchctrlc": False})
+    scip.setParam("constraints/varbound/maxprerounds", 0)  # this presolver has cut off optima of these models
     if settings.nodes is not None:
         scip.setParam("limits/nodes", settings.nodes)
     if not model.integer.any():
-        scip.setParam("numerics/feastol", 1e-9 if settings.precise else 1e-7)
+        scip.setParam("numerics/feastol", NOISE if settings.precise else TIE)  # its finest
     variables = [
         scip.addVar(lb=_finite(lower), ub=_finite(upper), obj=weight, vtype="I" if integer else "C")
         for lower, upper, weight, integer in zip(model.lower, model.upper, cost, model.integer, strict=True)
     ]
+    starts, columns, weights = model.matrix.indptr, model.matrix.indices, model.matrix.data
     for row, (lower, upper) in enumerate(zip(model.row_lower, model.row_upper, strict=True)):
-        entries = range(model.starts[row], model.starts[row + 1])
-        total = pyscipopt.quicksum(float(model.weights[i]) * variables[model.columns[i]] for i in entries)
+        entries = range(starts[row], starts[row + 1])
+        total = pyscipopt.quicksum(float(weights[i]) * variables[columns[i]] for i in entries)
         scip.addCons(pyscipopt.ExprCons(total, lhs=_finite(lower), rhs=_finite(upper)))
     scip.includeEventhdlr(_Watcher(settings), "watcher", "passes on Ctrl-C and the bound")
     scip.optimizeNogil()

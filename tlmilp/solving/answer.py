@@ -7,6 +7,7 @@ import numpy as np
 from tlmilp.explain.caveats import crossings, cut_windows
 from tlmilp.judge.verify import Plan
 from tlmilp.logic import formula as f
+from tlmilp.model.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result
 from tlmilp.search.state import Search
@@ -22,7 +23,9 @@ def result_of(problem: Problem, search: Search | None, stopped_by: str) -> Resul
             return Result(problem, "infeasible")
         return Result(problem, "unknown", bound=bound, warnings=(f"{stopped_by} before a plan was found.",))
     warnings = [] if settled else [f"{stopped_by} before the plan was proved best."]
-    gain = problem._dynamics.gain
+    instance = search.instance
+    gain = instance.dynamics.gain
+    caveats = () if problem.between_samples else crossings(instance, plan)
     return Result(
         problem,
         "optimal" if settled else "feasible",
@@ -30,25 +33,25 @@ def result_of(problem: Problem, search: Search | None, stopped_by: str) -> Resul
         bound=plan.objective if search.bound >= search.score else bound,
         completion_step=plan.completion_step,
         robustness=plan.robustness,
-        states=dict(zip(problem.system.states, plan.states.T.copy(), strict=True)),
-        inputs=dict(zip(problem.system.inputs, plan.inputs.T.copy(), strict=True)),
+        states=dict(zip(instance.states, plan.states.T.copy(), strict=True)),
+        inputs=dict(zip(instance.inputs, plan.inputs.T.copy(), strict=True)),
         gain=None if problem.feedback is None else gain[0] if len(gain) == 1 else gain,
-        tube=_tube(problem, plan, search),
-        visits=_visits(problem, plan),
-        warnings=(*warnings, *cut_windows(problem, plan, search.verifier), *crossings(problem, plan)),
+        tube=_tube(instance, plan, search),
+        visits=_visits(instance, plan),
+        warnings=(*warnings, *cut_windows(instance, plan, search.verifier), *caveats),
     )
 
 
-def _tube(problem: Problem, plan: Plan, search: Search) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    axes = np.eye(len(problem._signals))
-    above, below = np.split(search.verifier.worst_case(problem._signals, np.vstack([axes, -axes])[None], False), 2)
+def _tube(instance: Instance, plan: Plan, search: Search) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    axes = np.eye(len(instance.signals))
+    above, below = np.split(search.verifier.worst_case(instance.signals, np.vstack([axes, -axes])[None], False), 2)
     centre = plan.samples.T
-    return dict(zip(problem._signals, zip(centre - below, centre + above, strict=True), strict=True))
+    return dict(zip(instance.signals, zip(centre - below, centre + above, strict=True), strict=True))
 
 
-def _visits(problem: Problem, plan: Plan) -> dict[str, tuple[int, ...]]:
+def _visits(instance: Instance, plan: Plan) -> dict[str, tuple[int, ...]]:
     visits = {}
-    for node, positive in f.walk_signed(problem._formula, stop_at=lambda node: isinstance(node, f.Named | f.Swept)):
+    for node, positive in f.walk_signed(instance.formula, stop_at=lambda node: isinstance(node, f.Named | f.Swept)):
         if positive and isinstance(node, f.Named) and (holds := plan.monitor.holds(node)).any():
             visits[node.name] = tuple(np.flatnonzero(holds).tolist())
     return dict(sorted(visits.items(), key=lambda visit: visit[1][0]))

@@ -9,9 +9,10 @@ from functools import partial
 from typing import Any, overload
 
 from tlmilp.compiler.pipeline import check_bounded
-from tlmilp.errors import InputError
+from tlmilp.errors import BeyondPrecision, InputError
 from tlmilp.explain.conflicts import Explanation
-from tlmilp.model.problem import Problem
+from tlmilp.explain.precision import at_odds, check_resolution
+from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Progress, Result, Stats
 from tlmilp.model.scenario import Scenario, ScenarioResult
 from tlmilp.search import strategies
@@ -22,6 +23,9 @@ from tlmilp.solving.parallel import as_finished
 from tlmilp.solving.worker import run_interruptibly
 
 Listener = Callable[[Progress], None]
+
+_TROUBLE = "the limits of floating point stopped the search"
+_CLOCK_SLACK = 1e-3  # seconds by which a solver may stop early
 
 
 class Interrupted(KeyboardInterrupt):
@@ -71,7 +75,8 @@ def solve_problem(
     searches: list[Search] = []
 
     def work() -> None:
-        search = Search(problem, engine, progress)
+        check_resolution(instance_of(problem))
+        search = Search(instance_of(problem), engine, progress)
         check_bounded(search.tables, search.ceilings, options.encoding)
         searches.append(search)
         if warm_start:
@@ -79,15 +84,19 @@ def solve_problem(
         engine.check_clock()
         strategies.run(search)
 
-    interrupted = run_interruptibly(engine, work)
-    stopped_by = "numerical trouble stopped the search (try tighter bounds, or units nearer 1)"
-    if interrupted or time.perf_counter() >= engine.ends_at - 1e-3:
+    try:
+        interrupted, stopped_by = run_interruptibly(engine, work), ""
+    except BeyondPrecision as trouble:
+        interrupted, stopped_by = False, f"{_TROUBLE} ({trouble})"
+    if interrupted or time.perf_counter() >= engine.ends_at - _CLOCK_SLACK:
         stopped_by = "the search was interrupted" if interrupted else "the time limit was reached"
+    elif not stopped_by and not searches[0].is_settled:
+        stopped_by = f"{_TROUBLE} ({at_odds(searches[0].tables)})"
     result = result_of(problem, searches[0] if searches else None, stopped_by)
     binaries, variables, constraints = engine.largest
     result = replace(result, stats=Stats(variables, binaries, constraints, time.perf_counter() - started, engine.calls))
     if result.status == "infeasible" and options.explain:
-        explanation = Explanation(searches[0])
+        explanation = Explanation(problem, searches[0])
         interrupted = interrupted or run_interruptibly(engine, explanation.work)
         result = explanation.added_to(result)
     if interrupted:

@@ -10,24 +10,25 @@ import numpy as np
 from tlmilp.compiler.bounds.reach import HUGE, interval_dynamics
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import BOTTOM, NormalForm, Op
+from tlmilp.tolerances import CLOSED, TIE
 
 _MOST_WORK = 5e7  # array entries, over all choices
 
 
 def unreachable(tables: Tables, floor: float) -> dict[int, list[int]]:
     """For nodes of the normal form, the steps at which no plan with this robustness can rely on them."""
-    form, now, size = tables.form, tables.problem._history.now, tables.rows.states
-    choices = _standing_choices(form, now, tables.problem.horizon)
+    form, now, size = tables.form, tables.now, tables.rows.states
+    choices = _standing_choices(form, now, tables.instance.horizon)
     conjunctions = {index for index, node in enumerate(form.nodes) if node.op is Op.AND and node.operands}
     nodes = sorted(conjunctions.union(*choices))
     work = sum(len(branches) for branches in choices) * len(nodes) * tables.steps * 2 * size
     if not choices or work > _MOST_WORK or tables.boxes.is_empty:
         return {}
-    sets, slack = _extents(tables, floor, nodes), 1e-6 * tables.units[:size]
+    sets = _extents(tables, floor, nodes)
     dead = np.zeros((len(nodes), tables.steps), dtype=bool)
     for branches in choices:
-        reach = _propagate(tables, sets[np.searchsorted(nodes, branches)], slack)
-        dead |= _are_empty(np.minimum(sets[:, None], reach), slack).all(axis=1)
+        reach = _propagate(tables, sets[np.searchsorted(nodes, branches)])
+        dead |= _are_empty(np.minimum(sets[:, None], reach)).all(axis=1)
     dead[:, : now + 1] = False
     return {index: np.flatnonzero(steps).tolist() for index, steps in zip(nodes, dead, strict=True) if steps.any()}
 
@@ -45,13 +46,14 @@ def _standing_choices(form: NormalForm, now: int, horizon: int) -> list[tuple[in
 # Below, a box is (high, -low) along the last axis, so that intersection is `minimum` and the hull is `maximum`.
 
 
-def _are_empty(boxes: np.ndarray, slack: np.ndarray) -> np.ndarray:
-    return (boxes[..., : len(slack)] + boxes[..., len(slack) :] < -slack).any(axis=-1)
+def _are_empty(boxes: np.ndarray) -> np.ndarray:
+    size = boxes.shape[-1] // 2
+    return (boxes[..., :size] + boxes[..., size:] < -CLOSED).any(axis=-1)
 
 
 def _extents(tables: Tables, floor: float, nodes: list[int]) -> np.ndarray:
     """A box around each node at each step, from those of its own half-spaces that read one state."""
-    form, rows, size, limits = tables.form, tables.rows, tables.rows.states, tables.limits_at(floor) + tables.rounding
+    form, rows, size, limits = tables.form, tables.rows, tables.rows.states, tables.limits_at(floor) + TIE
     extents = np.tile(np.hstack([tables.boxes.high[:, :size], -tables.boxes.low[:, :size]]), (len(nodes), 1, 1))
     steady = (rows.normals == rows.normals[:, :1]).all(axis=(1, 2))
     for extent, index in zip(extents, nodes, strict=True):
@@ -63,15 +65,15 @@ def _extents(tables: Tables, floor: float, nodes: list[int]) -> np.ndarray:
     return extents
 
 
-def _propagate(tables: Tables, branches: np.ndarray, slack: np.ndarray) -> np.ndarray:
-    dynamics, boxes, size, now = tables.problem._dynamics, tables.boxes, len(slack), tables.problem._history.now
+def _propagate(tables: Tables, branches: np.ndarray) -> np.ndarray:
+    dynamics, boxes, size, now = tables.dynamics, tables.boxes, tables.rows.states, tables.now
     on_states, pushes = interval_dynamics(boxes, dynamics)
     reach = np.full(branches.shape, -HUGE)
     present = np.hstack([boxes.high[now, :size], -boxes.low[now, :size]])[None]
     for step in range(now, dynamics.horizon):
         moved = present @ on_states[step % len(on_states)].T + pushes[step]
         meetings = np.minimum(moved[:, None], branches[:, step + 1])
-        meetings[_are_empty(meetings, slack)] = -HUGE
+        meetings[_are_empty(meetings)] = -HUGE
         reach[:, step + 1] = meetings.max(axis=0, initial=-HUGE)
-        present = reach[~_are_empty(reach[:, step + 1], slack), step + 1]
+        present = reach[~_are_empty(reach[:, step + 1]), step + 1]
     return reach

@@ -8,8 +8,9 @@ import numpy as np
 
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import Op
+from tlmilp.tolerances import TIE
 
-Ceilings = dict[int, np.ndarray]  # node of the normal form -> bound at each step
+Ceilings = dict[int, np.ndarray]  # node of the normal form -> bound at each step, in the user's units
 
 
 def conjoined_rows(tables: Tables) -> dict[int, list[int]]:
@@ -24,29 +25,28 @@ def conjoined_rows(tables: Tables) -> dict[int, list[int]]:
 
 
 def half_widths(tables: Tables) -> Ceilings:
-    rows = tables.rows
-    lengths = np.maximum(np.abs(rows.normals).max(axis=(1, 2), initial=0.0), 1e-300)
-    directions = rows.normals / lengths[:, None, None]
-    distances = rows.limits / lengths[:, None]
-    ceilings: Ceilings = {}
+    rows, ceilings = tables.rows, Ceilings()
+    directions = rows.normals + 0.0  # of length 1 already
     for index, members in conjoined_rows(tables).items():
         nearest: dict[bytes, int] = {}
-        for row in sorted(members, key=lambda row: -distances[row, 0]):
-            nearest[(directions[row] + 0.0).tobytes()] = row
+        for row in sorted(members, key=lambda row: -rows.limits[row, 0]):
+            nearest[directions[row].tobytes()] = row
         for row in nearest.values():
             opposite = nearest.get((0.0 - directions[row]).tobytes(), -1)
-            if opposite > row:
+            if opposite > row and rows.held[row] == rows.held[opposite]:
                 with np.errstate(invalid="ignore"):
-                    bound = (distances[row] + distances[opposite]) / (1 / lengths[row] + 1 / lengths[opposite])
+                    width = rows.limits[row] + rows.limits[opposite]
+                    bound = width / (1 / rows.units[row] + 1 / rows.units[opposite])
                 ceilings[index] = np.fmin(ceilings.get(index, np.inf), bound)
     return ceilings
 
 
 def too_narrow(tables: Tables, ceilings: Ceilings, floor: float) -> dict[int, list[int]]:
-    """For each conjunction, the steps at which it cannot hold by `floor`."""
+    """For each conjunction, the steps at which it cannot hold by `floor`, even with what its rows are forgiven."""
     nodes, steps = tables.form.nodes, {}
     for index, bound in ceilings.items():
         if bound.min() < floor:
             rows = [nodes[operand].atom for operand in nodes[index].operands if nodes[operand].atom >= 0]
-            steps[index] = np.flatnonzero(bound + tables.rounding[rows].max(axis=0) < floor).tolist()
+            forgiven = TIE - np.minimum(tables.clearance[rows], 0.0) * (floor <= 0)
+            steps[index] = np.flatnonzero(bound + (forgiven * tables.rows.units[rows]).max(axis=0) < floor).tolist()
     return steps

@@ -3,15 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array
 
 from tlmilp.compiler.bounds.reach import HUGE, Boxes, unbounded
 from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.logic.normal_form import BOTTOM, NormalForm, Op
 from tlmilp.model.dynamics import Dynamics
+from tlmilp.solvers.guard import run_lp, without_specks
+from tlmilp.solvers.interface import Program, Stop
+from tlmilp.tolerances import STRICT, TIE
+
+_STEPS_AT_ONCE = 100
 
 
-def demanded_rows(form: NormalForm, rows: Halfspaces, now: int) -> Halfspaces:
-    """The spec's rows, with a finite limit only where a top-level G demands them after `now`."""
+def demanded_rows(form: NormalForm, rows: Halfspaces) -> Halfspaces:
+    """The spec's rows, with a finite limit only where a top-level G demands them."""
     limits = np.full(rows.limits.shape, np.inf)
     last = rows.limits.shape[1] - 1
     for index in form.conjuncts(form.root):
@@ -22,15 +28,15 @@ def demanded_rows(form: NormalForm, rows: Halfspaces, now: int) -> Halfspaces:
                 if atom >= 0:
                     steps = slice(node.low, int(min(node.high, last)) + 1)
                     limits[atom, steps] = rows.limits[atom, steps]
-    on_inputs_only = ~rows.normals[..., : rows.states].any(axis=(1, 2))
-    limits[:, :now] = np.inf
-    limits[~on_inputs_only, now] = np.inf
     return replace(rows, limits=limits)
 
 
 def bound_inputs(boxes: Boxes, row_sets: list[Halfspaces], dynamics: Dynamics, now: int) -> Boxes:
-    """Bound each unbounded input by LPs over one step's constraints and the next step's box."""
-    size, steps = dynamics.A.shape[1], range(now, dynamics.horizon)
+    """Bound each unbounded input by LPs over one step's constraints and the next step's box.
+
+    Every plan meets those, so it lies within the LPs' extremes.
+    """
+    size = dynamics.A.shape[1]
     low, high = unbounded(boxes.low), unbounded(boxes.high)
     open_ends = [
         (signal, sign)
@@ -40,24 +46,32 @@ def bound_inputs(boxes: Boxes, row_sets: list[Halfspaces], dynamics: Dynamics, n
     ]
     if not open_ends:
         return boxes
-    from scipy.optimize import linprog
-    from scipy.sparse import block_diag
+    for first in range(now, dynamics.horizon, _STEPS_AT_ONCE):
+        steps = range(first, min(first + _STEPS_AT_ONCE, dynamics.horizon))
+        program = _one_step_programs(steps, low, high, row_sets, dynamics)
+        for signal, sign in open_ends if len(program.row_upper) else ():
+            cost = np.zeros((len(steps), low.shape[1]))
+            cost[:, signal] = sign
+            outcome = run_lp(replace(program, cost=cost.ravel()))
+            if outcome.stop is Stop.OPTIMAL and outcome.values is not None:
+                found = outcome.values.reshape(cost.shape)[:, signal]
+                (low if sign > 0 else high)[steps, signal] = found - sign * STRICT * (1 + np.abs(found))
+    return boxes.within(np.clip(low, -HUGE, HUGE), np.clip(high, -HUGE, HUGE))
 
-    blocks, limits = [], []
+
+def _one_step_programs(
+    steps: range, low: np.ndarray, high: np.ndarray, row_sets: list[Halfspaces], dynamics: Dynamics
+) -> Program:
+    """Side by side, for each step: its rows, and the box that the next state must land in."""
+    size, blocks, limits = dynamics.A.shape[1], [], []
     for step in steps:
-        transition, drift = dynamics.transition[step], dynamics.drift[step]
+        transition, drift = dynamics.transition[step % len(dynamics.transition)], dynamics.drift[step]
         normals = [transition, -transition, *(rows.normals[:, step % rows.normals.shape[1]] for rows in row_sets)]
         ends = [high[step + 1, :size] - drift, drift - low[step + 1, :size], *(r.limits[:, step] for r in row_sets)]
         finite = np.isfinite(np.concatenate(ends))
-        blocks.append(np.vstack(normals)[finite])
-        limits.append(np.concatenate(ends)[finite])
-    matrix, bounds = block_diag(blocks), np.column_stack([low[now:-1].ravel(), high[now:-1].ravel()])
-    for signal, sign in open_ends if matrix.shape[0] else ():
-        cost = np.zeros(low[now:-1].shape)
-        cost[:, signal] = sign
-        answer = linprog(cost.ravel(), A_ub=matrix, b_ub=np.concatenate(limits), bounds=bounds)
-        if answer.status == 0:
-            found = answer.x.reshape(cost.shape)[:, signal]
-            # The padding keeps the LP's own tolerance from cutting off a plan.
-            (low if sign > 0 else high)[now:-1, signal] = found - sign * 1e-6 * (np.abs(found) + np.abs(found).max())
-    return boxes.within(np.clip(low, -HUGE, HUGE), np.clip(high, -HUGE, HUGE))
+        blocks.append(csr_array(np.vstack(normals)[finite]))
+        limits.append(np.concatenate(ends)[finite] + TIE)
+    upper, nothing = np.concatenate(limits), np.zeros(low[steps].size)
+    matrix, lower = csr_array(block_diag(blocks)), np.minimum(low, high)[steps].ravel()
+    exact = Program(nothing, matrix, np.full(len(upper), -np.inf), upper, lower, high[steps].ravel(), nothing > 0)
+    return without_specks(exact)[1]

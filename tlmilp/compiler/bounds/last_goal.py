@@ -1,4 +1,7 @@
-"""Once it is known that no plan completes before some step, the goal that is met last cannot be met before it."""
+"""Once it is known that no plan completes before some step, the goal that is met last cannot be met before it.
+
+That cuts off no plan: one that met this goal sooner would complete sooner, which has been refuted.
+"""
 
 from tlmilp.logic.normal_form import NormalForm, Op
 

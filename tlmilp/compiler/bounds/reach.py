@@ -1,4 +1,7 @@
-"""Prune, first half: a box for each step that holds every admissible planned run."""
+"""A box for each step that holds every admissible planned run.
+
+Interval arithmetic rounded outward only ever adds runs, so what a box rules out no plan can do.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,6 +10,7 @@ import numpy as np
 from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.compiler.tighten import accumulate
 from tlmilp.model.dynamics import Dynamics, History
+from tlmilp.tolerances import NOISE, ROUNDING, TIE
 
 # Stands in for infinity while multiplying, where 0 * inf would give NaN.
 HUGE = 1e100
@@ -21,7 +25,7 @@ class Boxes:
 
     @property
     def is_empty(self) -> bool:
-        return bool((self.low > self.high + 1e-9 * (np.abs(self.low) + np.abs(self.high)) + 1e-13).any())
+        return bool((self.low > self.high + TIE + NOISE * np.abs(self.high)).any())
 
     def within(self, low: np.ndarray, high: np.ndarray) -> "Boxes":
         return Boxes(np.maximum(self.low, low), np.minimum(self.high, high))
@@ -84,7 +88,7 @@ def interval_dynamics(boxes: Boxes, dynamics: Dynamics) -> tuple[np.ndarray, np.
     inputs = np.hstack([boxes.high[:-1, size:], -boxes.low[:-1, size:]])
     drift = dynamics.drift[:last]
     pushes = (_signed_split(dynamics.B[:last]) @ inputs[..., None])[..., 0] + np.hstack([drift, -drift])
-    return _signed_split(dynamics.A), pushes
+    return _signed_split(dynamics.A), pushes + ROUNDING * np.abs(pushes)
 
 
 def propagate(boxes: Boxes, dynamics: Dynamics, now: int) -> Boxes:
@@ -110,11 +114,13 @@ def input_reach(directions: np.ndarray, boxes: Boxes, dynamics: Dynamics, histor
     size, now = dynamics.A.shape[1], history.now
     low, high = boxes.low[now:-1, size:].min(axis=0), boxes.high[now:-1, size:].max(axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
-        middle = dynamics.replay(history, np.tile((low + high) / 2, (dynamics.horizon, 1)))
+        middle = np.vstack([history.states, np.empty((dynamics.horizon - now, size))])
+        for step in range(now, dynamics.horizon):
+            middle[step + 1] = dynamics.advance(step, middle[step], (low + high) / 2, dynamics.disturbance.centre)
         centre = (directions * middle).sum(axis=2)
         radius = accumulate(
             directions, dynamics.A, dynamics.B, lambda d: np.abs(d) @ ((high - low) / 2), now, dynamics.horizon
         )
-        radius[:, now + 1 :] += 1e-12 * (radius + np.abs(centre))[:, now + 1 :]
+        radius += ROUNDING * np.arange(dynamics.horizon + 1) * (radius + np.abs(centre))
         known = np.abs(centre) + radius < HUGE**0.5
         return np.where(known, centre - radius, -np.inf), np.where(known, centre + radius, np.inf)

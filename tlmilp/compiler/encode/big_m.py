@@ -3,21 +3,20 @@
 import numpy as np
 
 from tlmilp.compiler.bounds.reach import unbounded
+from tlmilp.compiler.scale import from_scaled
 from tlmilp.compiler.tables import Tables
 from tlmilp.errors import InputError
-
-# Beyond this many row units, a solver's integrality tolerance switches a row off entirely.
-_LARGEST = 1e10
+from tlmilp.tolerances import FARTHEST
 
 
-def are_moderate(tables: Tables) -> bool:
-    return bool((tables.most - tables.least <= _LARGEST * tables.row_units[:, None]).all())
+def are_finite(tables: Tables) -> bool:
+    return bool((tables.most - tables.least < np.inf).all())
 
 
 def extreme(tables: Tables, row: np.ndarray, step: np.ndarray, sign: int = 1) -> np.ndarray:
     """The greatest (or, for sign -1, the least) left side of each row at its step."""
     values = (tables.most if sign > 0 else tables.least)[row, step]
-    too_far = sign * (values - tables.rows.limits[row, step]) > _LARGEST * tables.row_units[row]
+    too_far = sign * (values - tables.rows.limits[row, step]) > FARTHEST
     if too_far.any():
         raise unbounded_signal(tables, int(row[too_far][0]), int(step[too_far][0]), sign)
     return values
@@ -26,11 +25,16 @@ def extreme(tables: Tables, row: np.ndarray, step: np.ndarray, sign: int = 1) ->
 def unbounded_signal(tables: Tables, row: int, step: int, sign: int) -> InputError:
     normal = sign * tables.rows.normals[row, step % tables.rows.normals.shape[1]]
     ends = np.where(normal > 0, tables.boxes.high[step], tables.boxes.low[step])
-    signal = int(np.argmax(normal * (ends - tables.origin)))
-    name, side = tables.problem._signals[signal], "upper" if normal[signal] > 0 else "lower"
-    cause = f"has no {side} bound" if np.isinf(unbounded(ends))[signal] else f"can reach {ends[signal]:.3g}"
-    loose = [other for other in tables.problem.system.inputs if np.isinf(tables.problem.system.bounds[other]).any()]
-    driver = f", or to the input '{loose[0]}'" if loose and name not in tables.problem.system.inputs else ""
+    signal, instance = int(np.argmax(normal * ends)), tables.instance
+    name, side = instance.signals[signal], "upper" if normal[signal] > 0 else "lower"
+    end = from_scaled(instance.scale, unbounded(ends))[signal]
+    cause = f"has no {side} bound" if np.isinf(end) else f"can reach {end:.3g}"
+    is_loose = np.isinf(instance.bounds[len(instance.states) :]).any(axis=1)
+    driver = (
+        f", or to the input '{instance.inputs[is_loose.argmax()]}'"
+        if is_loose.any() and name in instance.states
+        else ""
+    )
     return InputError(
         f"'{name}' {cause} at step {step}, and the spec needs it bounded. Give bounds to '{name}'{driver}."
     )

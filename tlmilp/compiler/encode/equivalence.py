@@ -10,8 +10,9 @@ from tlmilp.compiler.encode.big_m import extreme
 from tlmilp.compiler.encode.encoded import Encoded
 from tlmilp.compiler.frame import Frame
 from tlmilp.compiler.graph import Graph
-from tlmilp.compiler.tables import STRICT_MARGIN, Tables
+from tlmilp.compiler.tables import Tables
 from tlmilp.compiler.unroll import Target
+from tlmilp.tolerances import STRICT
 
 
 def encode(tables: Tables, target: Target, graph: Graph) -> Encoded:
@@ -59,9 +60,10 @@ def _link_leaves(frame: Frame, leaves: np.ndarray, columns: np.ndarray) -> None:
             builder.put(rows, switch, weight.astype(float))
     row, step, columns = row[~on_clock], step[~on_clock], columns[~on_clock]
     limits = frame.limits[row, step]
-    top, bottom = extreme(tables, row, step) + frame.spread, extreme(tables, row, step, -1)
-    gap = np.where(tables.rows.strict[row], tables.strictness[row, step], STRICT_MARGIN * tables.row_units[row])
+    top, bottom = extreme(tables, row, step) + frame.spread[row, step], extreme(tables, row, step, -1)
+    # The opposite of a strict row is closed, and that of a closed row is strict.
+    gap = np.where(tables.rows.strict[row], tables.clearance[row, step], STRICT)
     # A variable robustness can sit anywhere, so a gap there would cut off optima rather than near misses.
-    broken = limits if frame.spread else limits + gap - tables.rounding[row, step]
+    broken = limits if frame.margin is not None else limits + gap
     builder.put(frame.spec_rows(row, step, upper=top), columns, top - limits)
     builder.put(frame.spec_rows(row, step, lower=broken), columns, np.maximum(broken - bottom, 0.0))

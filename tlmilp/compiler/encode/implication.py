@@ -164,7 +164,7 @@ class _Encoder:
         limits = frame.limits[row, step]
         expression = tables.rows.direction[row] * tables.steps + step
         kept, merged, first = _merge(group * self.graph.first_gate + expression, column, limits)
-        top = (extreme(tables, row, step) + frame.spread)[kept][first]
+        top = (extreme(tables, row, step) + frame.spread[row, step])[kept][first]
         rows = frame.spec_rows(row[kept][first], step[kept][first], upper=top)
         builder.put(rows[merged], column[kept], np.maximum(top[merged] - limits[kept], 0.0))
 

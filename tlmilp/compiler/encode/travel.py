@@ -14,6 +14,8 @@ import numpy as np
 from tlmilp.compiler.encode.encoded import Encoded
 from tlmilp.compiler.frame import Frame
 from tlmilp.compiler.graph import Graph
+from tlmilp.model.arrays import each_step
+from tlmilp.tolerances import CLOSED, STRICT
 
 _MOST_GROUPS = 12
 _MOST_VISITS = 500
@@ -32,7 +34,7 @@ def add_travel_cuts(encoded: Encoded) -> None:
         return
     frame, builder = encoded.frame, encoded.frame.builder
     rise, fall, known = _cumulative_moves(frame)
-    slack = np.where(known, 1e-5 * frame.tables.units[: len(known)], np.inf)
+    slack = np.where(known, STRICT, np.inf)
     for first, second in combinations([_boxes(frame, encoded.graph, group) for group in groups], 2):
         forward = (second.steps >= first.steps[:, None])[..., None]
         up, down = (moves[second.steps] - moves[first.steps, None] for moves in (rise, fall))
@@ -61,9 +63,12 @@ def _exclusive_groups(encoded: Encoded) -> list[list[tuple[int, int]]]:
 
 
 def _follow(encoded: Encoded, arrivals: list[int]) -> list[tuple[int, int]]:
-    """Follow a flow of at most 1 down to the first branches with half-spaces of their own.
+    """The first branches below `arrivals` that have half-spaces of their own. At most one of them is set.
 
-    A gate carries the flow on only if all its parents bring it; otherwise it could be set alongside another branch.
+    Think of the indicators as a flow. At most 1 enters at `arrivals`. A choice splits its flow among its branches, and
+    a conjunction passes all of its flow to one part, here its latest. So the branches reached share at most 1, provided
+    that no other flow joins on the way. Hence a gate is followed only once every parent has brought this flow to it,
+    and never if it has an indicator of its own.
     """
     graph, counts, visits = encoded.graph, Counter(arrivals), []
     waiting = [-gate for gate in counts]
@@ -111,12 +116,11 @@ def _boxes(frame: Frame, graph: Graph, visits: list[tuple[int, int]]) -> _Visits
 
 def _cumulative_moves(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Running sums of the greatest and the least change of each state, and which states have moderate ones."""
-    tables, size, last = frame.tables, frame.tables.rows.states, frame.last
-    dynamics, history = tables.problem._dynamics, tables.problem._history
-    change = dynamics.transition[:last] - np.eye(size, len(tables.units))
-    ends = change * frame.boxes.low[:last, None], change * frame.boxes.high[:last, None]
-    moves = np.stack([np.maximum(*ends), np.minimum(*ends)]).sum(axis=3) + dynamics.drift[:last]
-    moves[:, : history.now] = np.diff(history.states, axis=0)[:last]  # the past need not have followed the dynamics
-    known = np.abs(moves).max(axis=(0, 1)) < 1e6 * tables.units[:size]
+    tables, last = frame.tables, frame.last
+    change, low, high = each_step(tables.dynamics.change, tables.steps - 1)[:last], frame.boxes.low, frame.boxes.high
+    ends = change * low[:last, None], change * high[:last, None]
+    moves = np.stack([np.maximum(*ends), np.minimum(*ends)]).sum(axis=3) + tables.dynamics.drift[:last]
+    moves[:, : tables.now] = np.diff(tables.history.states, axis=0)[:last]  # the past need not have obeyed the dynamics
+    known = np.abs(moves).max(axis=(0, 1)) < 1 / CLOSED
     rise, fall = np.pad(moves * known, ((0, 0), (1, 0), (0, 0))).cumsum(axis=1)
     return rise, fall, known

@@ -11,7 +11,6 @@ from tlmilp.compiler.pipeline import encode
 from tlmilp.compiler.tables import Tables
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.judge.verify import Plan
-from tlmilp.model.dynamics import samples
 from tlmilp.search.repair import plan_near
 from tlmilp.search.state import Search
 
@@ -21,15 +20,15 @@ _ROOM = 0.3  # of the longest move in one step
 
 def _corridor(tables: Tables, run: np.ndarray) -> Boxes:
     """The states that the spec reads may be a step early or late, and a little to the side."""
-    size, now = tables.rows.states, tables.problem._history.now
+    size, now = tables.rows.states, tables.now
     read = np.flatnonzero(tables.rows.normals[..., :size].any(axis=(0, 1)))
     path = run[:, read]
     window = path[np.clip(np.arange(len(run))[:, None] + [-1, 0, 1], 0, len(run) - 1)]
-    room = _ROOM * np.maximum(np.abs(np.diff(path, axis=0)).max(axis=0), tables.units[read] / 2)
+    room = _ROOM * np.maximum(np.abs(np.diff(path, axis=0)).max(axis=0), 0.5)
     high = np.full(tables.boxes.high.shape, HUGE)
     low = -high
     low[: len(run), read], high[: len(run), read] = window.min(axis=1) - room, window.max(axis=1) + room
-    return propagate(tables.boxes.within(low, high), tables.problem._dynamics, now)
+    return propagate(tables.boxes.within(low, high), tables.dynamics, now)
 
 
 def plan_in_corridor(search: Search, run: np.ndarray, target: Target) -> Plan | None:
@@ -37,6 +36,6 @@ def plan_in_corridor(search: Search, run: np.ndarray, target: Target) -> Plan | 
     graph = unroll(tables, search.ceilings, target)
     if graph.root == FALSE:
         return None
-    milp = encode(tables, target, graph, "implication").frame.finish()
-    values = search.engine.run(milp, nodes=_MOST_NODES).values
-    return None if values is None else plan_near(search, samples(values[milp.states], values[milp.inputs]), target)
+    frame = encode(tables, target, graph, "implication").frame
+    values = search.engine.run(frame.builder.finish(), nodes=_MOST_NODES).values
+    return None if values is None else plan_near(search, frame.run_in(values), target)

@@ -12,8 +12,10 @@ import numpy as np
 
 from tlmilp.compiler.bounds.ceilings import Ceilings, conjoined_rows
 from tlmilp.compiler.tables import Tables
+from tlmilp.model.arrays import each_step
 from tlmilp.search.guesses.conditions import Conditions
 from tlmilp.search.guesses.progression import Progression
+from tlmilp.tolerances import NOISE, TIE
 
 _SETTLING_STEPS = 4  # a finished candidate must survive this long, so that it can stop
 _MOVES = 9
@@ -41,27 +43,28 @@ class _Beam(NamedTuple):
 class Rollout:
     def __init__(self, tables: Tables, ceilings: Ceilings, check_clock: Callable[[], None]) -> None:
         self._tables, self._ceilings, self._check_clock = tables, ceilings, check_clock
-        problem, rows = tables.problem, tables.rows
-        self._dynamics, self._now, self._size = problem._dynamics, problem._history.now, rows.states
-        self._machine = Progression(tables.form, problem.horizon)
+        horizon, rows = tables.instance.horizon, tables.rows
+        self._dynamics, self._now, self._size = tables.dynamics, tables.now, rows.states
+        self._transition = each_step(tables.dynamics.transition, horizon)
+        self._machine = Progression(tables.form, horizon)
         self._conditions = Conditions(tables, self._machine.conditions)
         self._random = np.random.default_rng(0)
-        self._hash = self._random.random(len(self._machine.conditions) + len(tables.units))
-        reach = 100 * tables.units * (problem.horizon + 1)
-        self._low = np.maximum(tables.boxes.low, tables.origin - reach)
-        self._high = np.minimum(tables.boxes.high, tables.origin + reach)
-        self._grain, self._pace, lag = _motion(self._low[self._now :], self._high[self._now :], tables.units)
+        self._hash = self._random.random(len(self._machine.conditions) + rows.normals.shape[2])
+        reach = 100 * (horizon + 1)
+        self._low = np.maximum(tables.boxes.low, -reach)
+        self._high = np.minimum(tables.boxes.high, reach)
+        self._grain, self._pace, lag = _motion(self._low[self._now :], self._high[self._now :])
         self._watched = np.flatnonzero(rows.normals.any(axis=(0, 1)))
         self._lookahead = max(1, int(lag[self._watched].max(initial=0)) - 1)
         sizes = np.abs(rows.normals).max(axis=1)
-        self._row_pace = np.maximum((sizes * self._pace).max(axis=1, initial=0.0), 1e-300)[:, None]
+        self._row_pace = np.maximum((sizes * self._pace).max(axis=1, initial=0.0), NOISE)[:, None]
         self._row_grain = (sizes * self._grain).max(axis=1, initial=0.0)
         self._hard = np.flatnonzero((np.count_nonzero(tables.hard.normals, axis=2) > 1).any(axis=1))
         self._outlooks = np.zeros((0, 3 + len(self._machine.conditions)))
 
     def guess(self, floor: float, width: int) -> Guess | None:
         limits = self._widened_limits(floor)
-        history, last = self._tables.problem._history, self._tables.steps - 1
+        history, last = self._tables.history, self._tables.steps - 1
         idle = np.clip(0.0, self._low[self._now, self._size :], self._high[self._now, self._size :])
         past = np.hstack([history.states, np.vstack([history.inputs, idle])])
         beams: list[_Beam] = []
@@ -88,9 +91,9 @@ class Rollout:
         extra = np.zeros(tables.rows.limits.shape)
         for index, rows in conjoined_rows(tables).items():
             if index in self._ceilings:
-                room = np.maximum(self._ceilings[index] - floor, 0.0)
+                room = np.maximum(self._ceilings[index] - floor, 0.0) / tables.rows.units[rows]
                 extra[rows] = np.maximum(extra[rows], self._row_grain[rows, None] / 2 - room)
-        return tables.limits_at(floor) + tables.rounding + extra
+        return tables.limits_at(floor) + TIE + extra
 
     def _expand(self, beam: _Beam, step: int) -> _Beam:
         size, count = self._size, len(beam.stages)
@@ -103,7 +106,7 @@ class Rollout:
             parents = np.arange(count).repeat(2 * _MOVES)
             levels = self._random.integers(-1, 2, (len(low), len(parents))).astype(float)
         inputs = idle + levels * np.where(levels > 0, high - idle, idle - low)
-        A, B = self._dynamics.transition[step, :, :size], self._dynamics.transition[step, :, size:]
+        A, B = self._transition[step, :, :size], self._transition[step, :, size:]
         coasting = (A @ beam.samples[:size] + self._dynamics.drift[step][:, None]).take(parents, axis=1)
         floor, roof = self._low[step + 1, :size], self._high[step + 1, :size]
         # Ease off an input that alone would push a state out of its box, so that candidates can ride a speed limit.
@@ -114,13 +117,12 @@ class Rollout:
             inputs[source] = np.minimum(np.maximum(inputs[source], least), most)
         inputs = np.minimum(np.maximum(inputs, low), high)
         states = coasting + B @ inputs
-        noise = 1e-9 * self._tables.units[:size]
-        allowed = ((states >= (floor - noise)[:, None]) & (states <= (roof + noise)[:, None])).all(axis=0)
+        allowed = ((states >= (floor - NOISE)[:, None]) & (states <= (roof + NOISE)[:, None])).all(axis=0)
         samples = np.vstack([states, inputs])
         if len(self._hard):
             hard = self._tables.hard
             values = hard.normals[self._hard, (step + 1) % hard.normals.shape[1]] @ samples
-            allowed &= (values <= hard.limits[self._hard, step + 1, None] + noise.min()).all(axis=0)
+            allowed &= (values <= hard.limits[self._hard, step + 1, None] + NOISE).all(axis=0)
         kept = np.flatnonzero(allowed)
         parents = parents[kept]
         return _Beam(
@@ -172,7 +174,7 @@ class Rollout:
             return beam
         ahead, then = beam.samples.copy(), step
         for then in range(step + 1, min(step + self._lookahead + 1, self._tables.steps)):
-            ahead[: self._size] = self._dynamics.transition[then - 1, :, : self._size] @ ahead[: self._size]
+            ahead[: self._size] = self._transition[then - 1, :, : self._size] @ ahead[: self._size]
             ahead[: self._size] += self._dynamics.drift[then - 1][:, None]
         shortfalls = np.maximum(self._normals(then) @ ahead - limits[:, then, None], 0.0) / self._row_pace
         outlooks = self._outlooks[beam.stages].T
@@ -200,14 +202,14 @@ class Rollout:
         return Guess(samples, completion_step)
 
 
-def _motion(low: np.ndarray, high: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _motion(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each signal: the first change an input can make in it, its typical change a step, and their delay."""
     radius = (high - low) / 2
-    movable = radius > 1e-9 * units
+    movable = radius > NOISE
     lag = movable.argmax(axis=0)
-    grain = np.where(movable.any(axis=0), radius[lag, np.arange(len(units))], units)
+    grain = np.where(movable.any(axis=0), radius[lag, np.arange(len(lag))], 1.0)
     growth = np.maximum(np.diff(high[:12], axis=0), -np.diff(low[:12], axis=0)).max(axis=0, initial=0.0)
-    return np.minimum(grain, 2 * units), np.maximum(growth, grain), lag
+    return np.minimum(grain, 2.0), np.maximum(growth, grain), lag
 
 
 def _rank_among_equals(keys: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from tlmilp.compiler.cost import charge_objective
+from tlmilp.compiler.cost import Charge, charge_objective
 from tlmilp.compiler.encode.encoded import ALWAYS, Encoded
 from tlmilp.compiler.encode.travel import add_travel_cuts
 from tlmilp.compiler.graph import FALSE
@@ -13,13 +13,13 @@ from tlmilp.compiler.pipeline import encode
 from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
 from tlmilp.judge.verify import Plan
-from tlmilp.model.dynamics import samples
-from tlmilp.search.polish import cheapest, nearest_miss
+from tlmilp.search.polish import NO_MINIMUM, cheapest, nearest_miss
 from tlmilp.search.proofs.lazy import broken
 from tlmilp.search.repair import by_deadline, plan_from, plan_near
 from tlmilp.search.selection import row_margins
 from tlmilp.search.state import Search
 from tlmilp.solvers.interface import Stop
+from tlmilp.tolerances import SOLVER_GAP, TIE
 
 _MOST_EXCLUSIONS = 100
 _FEW_BRANCHES = 120
@@ -37,87 +37,121 @@ def decide(search: Search, floor: float = 0.0, deadline: int | None = None, node
     if not search.waived and search.graph(target).is_convex:
         target = replace(target, cut=None)
         if (graph := search.graph(target)).is_convex:  # one LP gives the plan or the proof
-            outcome, inputs = cheapest(search.engine, search.tables, np.array(graph.demands, dtype=int), floor)
+            outcome, run = cheapest(search.engine, search.tables, np.array(graph.demands, dtype=int), floor)
             if outcome is Stop.INFEASIBLE:
                 return Answer.NONE
-            if inputs is not None and search.offer(inputs):
+            if run is not None and search.offer(run):
                 return Answer.FOUND
-    return _refine(search, target, nodes, optimise=False)
+    return _Question(search, target, nodes).answer()
 
 
 def optimise(search: Search, ceiling: float = 0.0) -> None:
     """Improve on the best plan's robustness, effort or cost until nothing can."""
-    _refine(search, Target(ceiling=ceiling), None, optimise=True)
+    _Question(search, Target(ceiling=ceiling), optimising=True).answer()
 
 
-def _refine(search: Search, target: Target, nodes: int | None, optimise: bool) -> Answer:
-    """Solve a relaxation, and put back what its solution breaks, until a plan or a proof comes out."""
-    horizon, exclusions = search.problem.horizon, 0
-    encoded: Encoded | None = None
-    while exclusions <= _MOST_EXCLUSIONS:
-        search.engine.check_clock()
-        cap = search.score - search.tolerance
-        if target.cut is not None and target.cut >= horizon - 1:
-            target = replace(target, cut=None)
-        if encoded is None:
-            if optimise and search.sign < 0 and search.best is not None:
-                target = replace(target, floor=-cap)
-            relaxed = replace(target, waived=search.waived)
-            if search.graph(relaxed).branches > _FEW_BRANCHES:
-                search.look_closer(target.floor)
-            if search.graph(relaxed).root == FALSE:
-                return _none(search, cap, optimise)
-            encoded = encode(search.tables, relaxed, search.graph(relaxed), search.engine.encoding)
-            if search.engine.encoding == "implication":
-                add_travel_cuts(encoded)
-            if optimise:
-                charge_objective(encoded.frame, cap)
-        milp = encoded.frame.finish()
+class _Question:
+    """Is there a plan that meets the target or, when optimising, one that beats the best so far?
 
-        def note_bound(bound: float, cap: float = cap) -> None:
-            search.raise_bound(min(search.sign * bound, cap))
+    The solver is given a relaxation: without the waived obstacles, and without the steps past the cut. If that has no
+    solution, neither has the problem, and that is the only "no". If it has one, either the solution can be mended into
+    a plan, or it shows what to put back. Once nothing is left to put back, a solution's choices are settled by their
+    own LP and then forbidden. Each round thus shrinks the relaxation, but never below the plans not yet accounted for.
+    """
 
-        outcome = search.engine.run(milp, nodes=nodes, on_bound=note_bound if optimise else None)
-        is_exact = not search.waived and target.cut is None
+    def __init__(self, search: Search, target: Target, nodes: int | None = None, optimising: bool = False) -> None:
+        self._search, self._target, self._nodes, self._optimising = search, target, nodes, optimising
+        self._model: Encoded | None = None  # kept from round to round only while it collects exclusions
+        self._charge, self._exclusions = Charge(), 0
+
+    def answer(self) -> Answer:
+        while self._exclusions <= _MOST_EXCLUSIONS:
+            self._search.engine.check_clock()
+            if (answer := self._round()) is not None:
+                return answer
+        return Answer.UNSURE
+
+    def _round(self) -> Answer | None:
+        search, cap = self._search, self._search.score - self._search.tolerance
+        model = self._model = self._model or self._relaxation(cap)
+        if model is None:
+            return self._none(cap)
+
+        def note_bound(cost: float) -> None:
+            search.raise_bound(min(self._charge.score(cost - SOLVER_GAP), cap))
+
+        program = model.frame.builder.finish()
+        outcome = search.engine.run(program, nodes=self._nodes, on_bound=note_bound if self._optimising else None)
+        is_exact = not search.waived and self._target.cut is None
         if outcome.stop is Stop.INFEASIBLE:
-            return _none(search, cap, optimise)
+            return self._none(cap)
         if outcome.stop is Stop.UNBOUNDED:
             if is_exact:
-                raise InputError("the cost has no minimum. Give bounds to the states and inputs that it rewards.")
-            search.waived, encoded = frozenset(), None
-            continue
-        if optimise and outcome.stop is not Stop.FAILED:
+                raise InputError(NO_MINIMUM)
+            search.waived, self._model = frozenset(), None
+            return None
+        if self._optimising and outcome.stop is not Stop.FAILED:
             note_bound(outcome.bound)
         if outcome.values is None:
             return Answer.UNSURE
-
-        run = samples(outcome.values[milp.states], outcome.values[milp.inputs])
-        plan = plan_near(search, run, target)
-        if search.is_settled if optimise else plan:
+        run = model.frame.run_in(outcome.values)
+        if self._is_answered_by(plan_near(search, run, self._target)):
             return Answer.FOUND
         if is_exact:
-            plan, ruled_out = _examine(search, encoded, outcome.values, target)
-            if search.is_settled if optimise else plan:
-                return Answer.FOUND
-            if ruled_out is None:
-                return Answer.UNSURE
-            encoded.exclude(ruled_out)
-            exclusions += 1
-            continue
-        encoded = None
+            return self._settle_choices(model, outcome.values)
+        self._put_back(run)
+        return None
+
+    def _relaxation(self, cap: float) -> Encoded | None:
+        """None if pruning alone refutes it."""
+        search = self._search
+        if self._target.cut is not None and self._target.cut >= search.instance.horizon - 1:
+            self._target = replace(self._target, cut=None)
+        if self._optimising and search.sign < 0 and search.best is not None:
+            self._target = replace(self._target, floor=-cap)
+        relaxed = replace(self._target, waived=search.waived)
+        if search.graph(relaxed).branches > _FEW_BRANCHES:
+            search.look_closer(relaxed.floor)
+        if search.graph(relaxed).root == FALSE:
+            return None
+        model = encode(search.tables, relaxed, search.graph(relaxed), search.engine.encoding)
+        if search.engine.encoding == "implication":
+            add_travel_cuts(model)
+        if self._optimising:
+            self._charge = charge_objective(model.frame, cap)
+        return model
+
+    def _none(self, cap: float) -> Answer:
+        if self._optimising:
+            self._search.raise_bound(cap)
+        return Answer.NONE
+
+    def _is_answered_by(self, plan: Plan | None) -> bool:
+        return self._search.is_settled if self._optimising else plan is not None
+
+    def _put_back(self, run: np.ndarray) -> None:
+        """The obstacles that the run meets; failing that, more steps; failing that, everything."""
+        search, target = self._search, self._target
+        self._model = None
         if hit := broken(search.tables, search.waived, row_margins(search.tables, run, target.floor), len(run)):
             search.waived -= hit
         elif target.cut is not None:
-            target = replace(target, cut=2 * target.cut)
+            self._target = replace(target, cut=2 * target.cut)
         else:
             search.waived = frozenset()
-    return Answer.UNSURE
 
-
-def _none(search: Search, cap: float, optimise: bool) -> Answer:
-    if optimise:
-        search.raise_bound(cap)
-    return Answer.NONE
+    def _settle_choices(self, model: Encoded, values: np.ndarray) -> Answer | None:
+        search = self._search
+        plan, ruled_out = _examine(search, model, values, self._target)
+        if self._is_answered_by(plan):
+            return Answer.FOUND
+        if ruled_out is None:
+            return Answer.UNSURE
+        model.exclude(ruled_out)
+        self._exclusions += 1
+        if self._optimising and search.tolerance < SOLVER_GAP * self._charge.unit:
+            self._model = None  # the best plan has become too fine for this model's unit
+        return None
 
 
 def _examine(
@@ -135,6 +169,6 @@ def _examine(
         if cheapest(search.engine, search.tables, leaves, target.floor, precise=True)[0] is not Stop.INFEASIBLE:
             return None, None
         miss = nearest_miss(search.engine, search.tables, target, leaves)
-        if miss is not None and miss.blocking is not None and miss.shortfall > 1e-7:
+        if miss is not None and miss.blocking is not None and miss.shortfall > TIE:
             leaves = miss.blocking
     return plan, sorted({chosen[leaf] for leaf in leaves.tolist()} - {ALWAYS})

@@ -1,10 +1,14 @@
-"""Obstacles are left out of the MILP until a solution runs into one. Most are never needed."""
+"""Obstacles are left out of the MILP until a solution runs into one. Most are never needed.
+
+Leaving one out only admits more runs, so a "no" without it is a "no" with it.
+"""
 
 import numpy as np
 
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import NormalForm, Op
 from tlmilp.search.selection import Truths
+from tlmilp.tolerances import CLOSED
 
 
 def waivable(form: NormalForm) -> frozenset[int]:
@@ -16,6 +20,6 @@ def waivable(form: NormalForm) -> frozenset[int]:
 
 def broken(tables: Tables, waived: frozenset[int], margins: np.ndarray, steps: int) -> frozenset[int]:
     """The waived nodes that fail in the first `steps` steps of a run whose rows have the given margins."""
-    holds = margins >= -1e-6 * tables.row_units[:, None]
+    holds = margins >= -CLOSED
     truths = Truths(tables.form, holds, np.arange(tables.steps), tables.arrivals)
     return frozenset(index for index in waived if not truths[index][:steps].all())

@@ -4,13 +4,17 @@ import numpy as np
 
 from tlmilp.compiler.bounds.ceilings import Ceilings, conjoined_rows
 from tlmilp.compiler.bounds.reach import unbounded
-from tlmilp.compiler.milp import Builder
+from tlmilp.compiler.builder import Builder
 from tlmilp.compiler.tables import Tables
 from tlmilp.search.engine import Engine
+from tlmilp.tolerances import CLOSED
 
 
 def inscribed_widths(engine: Engine, tables: Tables, known: Ceilings) -> Ceilings:
-    """Find the deepest point of each tilted set. The duals weigh its faces so that the position cancels."""
+    """Find the deepest point of each tilted set. The duals weigh its faces so that the position cancels.
+
+    The least margin is at most any weighted mean of the margins, so the bound holds whatever the LP returns.
+    """
     rows, low, high = tables.rows, unbounded(tables.boxes.low), unbounded(tables.boxes.high)
     tilted = (np.count_nonzero(rows.normals, axis=2) > 1).any(axis=1)
     usable = np.isfinite(rows.limits).all(axis=1) & (rows.normals == rows.normals[:, :1]).all(axis=(1, 2)) & ~rows.held
@@ -20,23 +24,21 @@ def inscribed_widths(engine: Engine, tables: Tables, known: Ceilings) -> Ceiling
         return known
     builder, faces = Builder(), {}
     for index, members in sets.items():
-        units = tables.row_units[members]
-        point = builder.columns(
-            len(tables.units), list, low.min(0), high.max(0), origin=tables.origin, unit=tables.units
-        )
-        depth = builder.columns(1, list, -np.inf, 1e6 * units.min(), unit=units.min())
-        faces[index] = builder.rows(len(members), upper=rows.limits[members, 0], unit=units)
+        units = rows.units[members, 0]
+        point = builder.columns(low.shape[1], list, low.min(0), high.max(0))
+        depth = builder.columns(1, list, -np.inf, 1 / CLOSED)
+        faces[index] = builder.rows(len(members), upper=rows.limits[members, 0])
         builder.put(faces[index][:, None], point, rows.normals[members, 0])
-        builder.put(faces[index], depth, 1.0)
-        builder.charge(depth, -1 / units.min())
-    duals = engine.run(builder.finish(np.zeros(0), np.zeros(0))).duals
+        builder.put(faces[index], depth, units.min() / units)
+        builder.charge(depth, -1.0)
+    duals = engine.run(builder.finish()).duals
     if duals is None:
         return known
     ceilings = dict(known)
     for index, members in sets.items():
-        weights = np.abs(duals[faces[index]]) / tables.row_units[members]
+        weights = np.abs(duals[faces[index]])
         if weights.sum() > 0:
-            weights /= weights.sum()
+            weights /= (weights / rows.units[members, 0]).sum()
             left = weights @ rows.normals[members, 0]
             least = unbounded(np.minimum(left * tables.boxes.low, left * tables.boxes.high).sum(axis=1))
             ceilings[index] = np.minimum(known.get(index, np.inf), weights @ rows.limits[members] - least)

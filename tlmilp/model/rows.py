@@ -1,0 +1,58 @@
+"""Half-spaces as arrays over the steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlmilp.logic.normal_form import Facet, Inequality
+from tlmilp.tolerances import CLOSED, ROUNDING
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Row r at step k is `normals[r, k] @ (states, inputs) <= limits[r, k]`.
+
+    The step axis of `normals` has length 1 if no row turns.
+    """
+
+    normals: np.ndarray
+    limits: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    def excess(self, samples: np.ndarray, units: np.ndarray, rise: np.ndarray | float = 0.0) -> np.ndarray:
+        """By how much a run, or a stack of runs, breaks each row once `rise` is added; 0 within tolerance."""
+        sizes = np.abs(self.normals)
+        excess = weigh(self.normals, samples) + rise - self.limits
+        unit = (sizes * units).max(axis=2)
+        slack = np.maximum(CLOSED * np.where(unit > 0, unit, 1.0), 2 * ROUNDING * weigh(sizes, np.abs(samples)))
+        return np.where(excess <= slack, 0.0, excess)
+
+
+def tabulate_rows(atoms: Sequence[Inequality | Facet], signals: Sequence[str], steps: int) -> Rows:
+    columns = {name: index for index, name in enumerate(signals)}
+    turning = any(isinstance(atom, Facet) and len(atom.region.normals) > 1 for atom in atoms)
+    # The extra last column collects the weight of `step`, the only name that is not a signal.
+    normals = np.zeros((len(atoms), steps if turning else 1, len(columns) + 1))
+    limits = np.empty((len(atoms), steps))
+    for row, atom in enumerate(atoms):
+        if isinstance(atom, Inequality):
+            limits[row] = atom.bound
+            for name, weight in atom.terms:
+                normals[row, :, columns.get(name, -1)] = weight
+        else:
+            sign = -1 if atom.strict else 1
+            limits[row] = sign * atom.region.offsets[:, atom.face]
+            used = [columns.get(name, -1) for name in atom.region.variables]
+            normals[row][:, used] = sign * atom.region.normals[:, atom.face] + 0.0
+    limits -= normals[..., -1] * np.arange(steps)
+    return Rows(np.ascontiguousarray(normals[..., :-1]), limits)
+
+
+def weigh(normals: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Each row's left side along a run, or along a stack of runs: (..., rows, steps)."""
+    if normals.shape[1] == 1:
+        return normals[:, 0] @ samples.swapaxes(-1, -2)
+    return np.einsum("rks,...ks->...rk", normals[:, : samples.shape[-2]], samples)
