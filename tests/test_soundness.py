@@ -124,7 +124,7 @@ def test_the_search_agrees_with_the_whole_milp_on_tours(parts, objective, seed):
     regions["wall"] = tlmilp.Polytope.box(x=(x + 0.25, x + random.choice([1, 2])), y=(y, y + random.choice([3, 30])))
     spec = f.And.of([*nested, goals[0].eventually(), goals[2].eventually(), tlmilp.parse("G !wall")])
     problem = plane(spec, regions, horizon=int(random.integers(6, 12)), speed=1.25, objective=objective)
-    with patch("tlmilp.search.proofs.exact._FEW_BRANCHES", 0):
+    with patch("tlmilp.search.state._FEW_BRANCHES", 0):
         assert same_answer(oracle.solve_milp(tlmilp.compile(problem))[0], solve(problem).objective)
 
 

@@ -8,6 +8,7 @@ import pyscipopt
 
 from tests import oracle
 
+_SECONDS = 10
 _BIG = 400.0  # well above any margin that these cases can reach
 
 
@@ -30,7 +31,7 @@ class _Encoding:
         model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
         model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
-        model.setParams({"numerics/feastol": 1e-9, "limits/gap": 1e-6})
+        model.setParams({"numerics/feastol": 1e-9, "limits/gap": 1e-6, "limits/time": _SECONDS})
         self.names, self.size = case.names[0] + case.names[1], len(case.A)
         self.gusts = np.array(oracle.vertices(disturbance)) - disturbance.centre
         self.states = [[model.addVar(lb=None) for _ in case.A] for _ in range(self.last + 1)]
@@ -119,7 +120,8 @@ class _Encoding:
         costs = {"time": self.clock, "robustness": -self.margin, "effort": pyscipopt.quicksum(effort)}
         model.setObjective(costs.get(self.case.objective, 0 * self.clock))
         model.optimize()
-        assert model.getStatus() in ("optimal", "gaplimit", "infeasible"), model.getStatus()
+        if model.getStatus() not in ("optimal", "gaplimit", "infeasible"):
+            raise TimeoutError(f"SCIP stopped with the status {model.getStatus()}")
         if model.getStatus() == "infeasible":
             return None
         value = abs(model.getObjVal())

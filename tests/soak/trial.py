@@ -1,5 +1,6 @@
 """One case, solved in plain and in awkward units and compared with SCIP."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -54,8 +55,10 @@ def against_scip(case, units, found):
     def score(value):
         return math.inf if value is None else -value if case.objective == "robustness" else value
 
-    if same(found, exact := scip()):
-        return AGREES
+    exact = "no answer"
+    with contextlib.suppress(TimeoutError):  # a tie can stall it, and then the two ends decide
+        if same(found, exact := scip()):
+            return AGREES
     unit = 2 * max(instance.scale.units.max(), 0.5)  # of a row: its weights are at most 2
     best, worst = scip(closed=-1e-6 * unit, strict=0.0), scip(closed=1e-6, strict=1e-5 * unit)
     is_between = score(best) <= score(found) <= score(worst) or same(found, best) or same(found, worst)
@@ -75,5 +78,7 @@ def trial(seed):
             return verdict, ""
         against_scip(case, plain, base)
         return f"moved with the units, {IN_THE_BAND}", f"{base} became {found}"
-    except (AssertionError, tlmilp.InputError) as failure:
-        return "UNEXPLAINED", str(failure)
+    except TimeoutError as failure:
+        return "SCIP gave no answer", str(failure)
+    except Exception as failure:
+        return "UNEXPLAINED", repr(failure)

@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tlmilp.cli.output import EXIT_CODES, printable, progress_bar, tell
+from tlmilp.cli.output import EXIT_CODES, printable, tell
+from tlmilp.cli.progress import progress_bar
 from tlmilp.cli.shared import take_overrides
 from tlmilp.cli.workers import workers
 from tlmilp.errors import InputError

@@ -35,7 +35,8 @@ _overrides = _together(
 )
 _solving = _together(
     click.option("--time-limit", type=float, metavar="S", help="Stop after S seconds with the best verified plan."),
-    click.option("--threads", type=int, default=1, metavar="N", help="Threads for the solver (default 1)."),
+    click.option("--gap", type=float, default=0.0, metavar="G", help="Stop within this share of the best, as in 0.05."),
+    click.option("--threads", type=int, default=1, metavar="N", help="Cores to use (default 1, which is repeatable)."),
     click.option("--solver", default="highs", metavar="NAME", help="highs (default), scip or gurobi."),
     click.option("--explain/--no-explain", default=True, help="Say why a problem is infeasible (default on)."),
 )

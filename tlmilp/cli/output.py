@@ -1,9 +1,8 @@
-"""Results on standard output; progress and warnings on standard error. Users' text is never read as markup."""
+"""Results on standard output; warnings on standard error. Users' text is never read as markup."""
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -74,40 +73,3 @@ def show_domains(as_json: bool) -> None:
         print_json(found)
     else:
         _print_pairs([(name, next(iter(entry.values()))) for name, entry in found.items()])
-
-
-@contextmanager
-def _live(*columns: Any) -> Iterator[Any]:
-    from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
-
-    console = Console(stderr=True, soft_wrap=True)
-    with Progress(
-        *columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=sys.stdout.isatty()
-    ) as live:
-        yield live
-
-
-@contextmanager
-def search_status() -> Iterator[Callable[[Any], None] | None]:
-    """A line with the elapsed time, the best plan and the bound, if a terminal is there to see it."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.progress import SpinnerColumn
-
-    with _live(SpinnerColumn(), "solving  best {task.fields[best]}  bound {task.fields[bound]}  elapsed") as live:
-        task = live.add_task("", total=None, best="-", bound="-")
-        yield lambda news: live.update(task, **{k: "-" if v is None else f"{v:.6g}" for k, v in vars(news).items()})
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    if not sys.stderr.isatty():
-        yield lambda done, total: None
-        return
-    from rich.progress import BarColumn, MofNCompleteColumn
-
-    with _live(label, BarColumn(), MofNCompleteColumn()) as live:
-        task = live.add_task("", total=None)
-        yield lambda done, total: live.update(task, completed=done, total=total)

@@ -3,7 +3,8 @@
 from concurrent.futures import Executor
 from typing import Any
 
-from tlmilp.cli.output import EXIT_CODES, progress_bar, search_status, show, tell
+from tlmilp.cli.output import EXIT_CODES, show, tell
+from tlmilp.cli.progress import progress_bar, search_status
 from tlmilp.cli.shared import check_outputs, draw, take_overrides
 from tlmilp.cli.workers import workers
 from tlmilp.control.simulate import check_request, simulate
@@ -17,7 +18,7 @@ from tlmilp.solving.solve import Interrupted, solve
 def _solve(file: str, arguments: dict[str, Any], executor: Executor | None) -> Any:
     problem = load(file, **take_overrides(arguments))
     Options(**arguments)  # a bad option is not the file's fault
-    with search_status() as progress, located(file):
+    with search_status(arguments["time_limit"]) as progress, located(file):
         return solve(problem, progress=progress, executor=executor, **arguments)
 
 

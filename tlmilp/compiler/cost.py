@@ -10,6 +10,7 @@ import numpy as np
 from tlmilp.compiler.frame import Frame
 from tlmilp.model.instance import Instance
 
+_LATENESS = 0.01
 _FINEST_SHARE = 1e-3  # of the cheapest signal's price: a cost's unit is never finer
 _STEEPEST_CAP = 1e6  # a weight in the row that caps the effort; lowering one only relaxes the cap
 
@@ -24,8 +25,8 @@ class Charge(NamedTuple):
         return self.base + self.unit * cost
 
 
-def charge_objective(frame: Frame, cap: float = np.inf) -> Charge:
-    """The problem's own objective. An effort or a cost may be capped, which also says how large it is likely to be."""
+def charge_objective(frame: Frame, cap: float = np.inf, is_capped: bool = True) -> Charge:
+    """The problem's own objective. `cap` says how large an effort or a cost is likely to be, and may bound it."""
     if frame.margin is not None:
         frame.builder.charge(frame.margin, -1.0)
         return Charge(-frame.target.floor, frame.margin_unit)
@@ -37,11 +38,20 @@ def charge_objective(frame: Frame, cap: float = np.inf) -> Charge:
     charge = Charge(cost_at_origin(instance), cost_unit(instance, cap))
     columns, prices = priced_columns(frame)
     frame.builder.charge(columns, prices / charge.unit)
-    if cap < np.inf:
+    if cap < np.inf and is_capped:
         steepest = _STEEPEST_CAP if instance.cost is None and not charge.base else np.inf
         row = frame.builder.rows(1, upper=(cap - charge.base) / charge.unit, unit=charge.unit)
         frame.builder.put(row, columns, np.minimum(prices / charge.unit, steepest))
     return charge
+
+
+def charge_steadiness(frame: Frame) -> None:
+    """Effort with every input in its own unit, to choose among plans that the objective cannot tell apart.
+
+    Many inputs have equal effort, and most of them chatter. Preferring to act early picks a steady one.
+    """
+    steps = np.arange(len(frame.inputs))[:, None]
+    frame.builder.charge(split_inputs(frame), 1 + _LATENESS * steps / len(steps))
 
 
 def priced_columns(frame: Frame) -> tuple[np.ndarray, np.ndarray]:

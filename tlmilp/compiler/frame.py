@@ -19,10 +19,11 @@ _MOST_MARGIN_UNITS = 1e4  # in the range of a variable robustness
 class Frame:
     """Starts a model of the run up to the target's cut. `demanded` are leaves of the graph that must hold.
 
+    A lean one has no clock, and none of the bounds that its dynamics imply.
     A variable robustness is `floor + margin_unit * margin`. It adds at most `spread` to each row at each step.
     """
 
-    def __init__(self, tables: Tables, target: Target, demanded: np.ndarray = NO_LEAVES) -> None:
+    def __init__(self, tables: Tables, target: Target, demanded: np.ndarray = NO_LEAVES, is_lean: bool = False) -> None:
         self.tables, self.target, self.builder = tables, target, Builder()
         instance, size = tables.instance, tables.rows.states
         self.last = last = instance.horizon if target.cut is None else min(target.cut + 1, instance.horizon)
@@ -35,7 +36,7 @@ class Frame:
         row, step = np.divmod(demanded, tables.steps)
         on_clock = row == len(tables.rows)
         earliest, row, step = step[on_clock].max(initial=0), row[~on_clock], step[~on_clock]
-        boxes, absorbed = tables.boxes, np.zeros(len(row), dtype=bool)
+        boxes, absorbed = tables.declared if is_lean else tables.boxes, np.zeros(len(row), dtype=bool)
         if len(row) and not room:
             boxes, absorbed = bounded_by(boxes, tables.rows, row, step, self.limits[row, step])
         self.boxes = boxes
@@ -58,7 +59,7 @@ class Frame:
         if room:
             unit = self.margin_unit
             self.margin = self._scalar("robustness", 0.0, room / unit, origin=target.floor, unit=unit)
-        if target.timed:
+        if target.timed and not is_lean:
             latest = instance.horizon if target.deadline is None else target.deadline
             # It is whole at any optimum. Declared whole, it leads SCIP's presolve to cut off the optimum.
             self.clock = self._scalar("completion_step", earliest, latest)
@@ -81,6 +82,7 @@ class Frame:
         drift = dynamics.drift[steps]
         units = np.tile(self.tables.instance.scale.units[: drift.shape[1]], len(drift))
         rows = self.builder.rows(drift.size, drift.ravel(), drift.ravel(), units, "dynamics").reshape(drift.shape)
+        self.dynamics_rows = rows
         if self.tables.growth < _MOST_GROWTH:
             self.builder.define(rows, self.states[1:][steps])
         else:

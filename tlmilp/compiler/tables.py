@@ -28,7 +28,8 @@ class Tables:
     rows: Halfspaces  # the spec's half-spaces, tightened
     arrivals: dict[int, int]  # for each swept atom, the row that ends its segment
     hard: Halfspaces  # bounds and constraints, tightened
-    boxes: Boxes
+    declared: Boxes  # what the limits and the spec say outright about single signals
+    boxes: Boxes  # and what follows from that by the dynamics
     least: np.ndarray  # the range of each spec row's left side, (rows, steps)
     most: np.ndarray
     clearance: np.ndarray  # what each spec row must keep to spare, (rows, steps); see _clearance
@@ -58,11 +59,6 @@ class Tables:
             return self.rows.limits - self.clearance
         return self.rows.limits - np.maximum(robustness / self.rows.units, self.clearance)
 
-    def within(self, boxes: Boxes) -> "Tables":
-        """The same problem, for runs that stay in narrower boxes."""
-        least, most = boxes.ranges(self.rows)
-        return replace(self, boxes=boxes, least=np.maximum(self.least, least), most=np.minimum(self.most, most))
-
 
 def tabulate(instance: Instance) -> Tables:
     dynamics, history, form = scaled_dynamics(instance), scaled_history(instance), normal_form(instance.formula)
@@ -74,12 +70,13 @@ def tabulate(instance: Instance) -> Tables:
     )
     is_fixed = _beyond_control(rows, dynamics, now)
     demanded = demanded_rows(form, replace(rows, limits=np.where(is_fixed, np.inf, rows.limits)))
-    boxes = propagate(open_boxes(dynamics, history).absorb(hard).absorb(demanded), dynamics, now)
+    declared = open_boxes(dynamics, history).absorb(hard).absorb(demanded)
+    boxes = propagate(declared, dynamics, now)
     if not boxes.is_empty and (bounded := bound_inputs(boxes, [hard, demanded], dynamics, now)) is not boxes:
         boxes = propagate(bounded, dynamics, now)
     boxes, least, most = _ranges(rows, boxes, dynamics, history)
     clearance = _clearance(rows, is_fixed)
-    return Tables(instance, form, dynamics, history, rows, arrivals, hard, boxes, least, most, clearance)
+    return Tables(instance, form, dynamics, history, rows, arrivals, hard, declared, boxes, least, most, clearance)
 
 
 def _lost_in_writing(rows: Halfspaces) -> np.ndarray:

@@ -176,7 +176,7 @@ class Controller:
         run = to_scaled(search.instance.scale, carried)
         plan = search.offer(run)
         if plan is None:
-            search.engine.check_clock()
+            search.engine.spend()
             plan_near(search, run, Target())
         elif not changed:
             search.latest = plan.completion_step

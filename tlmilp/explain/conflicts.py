@@ -45,14 +45,14 @@ class Explanation:
 
     def _has_plan(self, instance: Instance) -> bool | None:
         """None if that cannot be decided."""
-        self._engine.check_clock()
+        self._engine.spend()
         try:
             search = Search(replace(instance, goal="feasible", cost=None), self._engine)
             strategies.run(search)
         except (InputError, BeyondPrecision):  # the variant has lost a bound
             return None
         if not search.is_settled:
-            self._engine.check_clock()
+            self._engine.spend()
         return search.best is not None if search.is_settled else None
 
     def _conflicts(self, parts: Sequence[f.Formula]) -> bool:

@@ -25,6 +25,7 @@ class Stats:
     constraints: int = 0
     seconds: float = 0.0
     solver_calls: int = 0
+    first_plan_seconds: float | None = None
 
 
 @dataclass(frozen=True)

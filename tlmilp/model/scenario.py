@@ -113,6 +113,10 @@ class ScenarioResult(Displayed):
             stats = [plan.stats for plan in self.plans.values()]
             largest = max(stats, key=lambda one: (one.binaries, one.variables))
             answer = {"status": self.status, "plans": {agent: plan.to_dict() for agent, plan in self.plans.items()}}
+            firsts = [one.first_plan_seconds for one in stats if one.first_plan_seconds is not None]
+            # Agents are solved in turn, so the last of them has its first plan after all the rest have finished.
+            first = max(self.seconds - stats[-1].seconds, 0.0) + firsts[-1] if len(firsts) == len(stats) else None
+            largest = replace(largest, first_plan_seconds=first)
             answer["stats"] = jsonable(
                 replace(largest, seconds=self.seconds, solver_calls=sum(one.solver_calls for one in stats))
             )

@@ -6,8 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from threading import Event
 
+from tlmilp.search import crew
 from tlmilp.solvers import guard
 from tlmilp.solvers.interface import Adapter, Outcome, Program, Settings
+
+_LEAST_SECONDS = 1e-3
+_SECONDS_AN_ENTRY = 5e-7  # of a MILP's matrix, between two calls back from its solver
 
 
 class OutOfTime(Exception):
@@ -16,33 +20,59 @@ class OutOfTime(Exception):
 
 @dataclass
 class Engine:
+    """`threads` are those of one solver call, and `batons` the jobs that may run at once."""
+
     adapter: Adapter
     encoding: str = "implication"
+    is_default: bool = True  # the user has asked for no particular solver or encoding
     threads: int = 1
+    batons: int = 1
     ends_at: float = math.inf
     cancelled: Event = field(default_factory=Event)
     calls: int = 0
     largest: tuple[int, int, int] = (0, 0, 0)  # binaries, variables, constraints
 
-    def check_clock(self) -> None:
+    @property
+    def seconds_left(self) -> float:
+        return max(self.ends_at - time.perf_counter(), _LEAST_SECONDS)
+
+    def spend(self, seconds: float = 0.0) -> None:
+        """Account for work, by an estimate that is the same on every run. Raises if the work should stop."""
+        crew.spend(seconds)
         if self.cancelled.is_set() or time.perf_counter() >= self.ends_at:
             raise OutOfTime
+
+    def note(self, program: Program) -> None:
+        self.largest = max(self.largest, (program.binaries, len(program.cost), len(program.row_lower)))
+
+    def count_lp(self, size: int, pivots: int, gates: int) -> float:
+        """Spend, and return, what a warm LP and the reading of its solution take."""
+        self.calls += 1
+        self.spend(seconds := 2e-4 + 2e-8 * gates + size * 3e-7 + pivots * (5e-6 + size * 1.5e-8))
+        return seconds
 
     def run(
         self,
         program: Program,
         *,
-        nodes: int | None = None,
         precise: bool = False,
         on_bound: Callable[[float], None] | None = None,
+        is_moot: Callable[[], bool] = lambda: False,
     ) -> Outcome:
         """Only a MILP is held to the clock: the LP that turns its last solution into a plan must still run."""
-        seconds = math.inf
-        if program.integer.any():
-            self.check_clock()
-            seconds = max(self.ends_at - time.perf_counter(), 1e-3)
+        is_milp, stopped = bool(program.integer.any()), list[BaseException]()
+        if is_milp:
+            self.spend(2e-3 + 1e-5 * program.matrix.nnz)
         self.calls += 1
-        self.largest = max(self.largest, (program.binaries, len(program.cost), len(program.row_lower)))
-        return guard.run(
-            self.adapter, program, Settings(seconds, self.threads, nodes, self.cancelled, on_bound, precise)
-        )
+        self.note(program)
+
+        def should_stop() -> bool:
+            try:
+                if is_milp and not stopped:
+                    self.spend(_SECONDS_AN_ENTRY * program.matrix.nnz)
+            except (OutOfTime, crew.Dismissed) as stop:  # it cannot pass through the solver
+                stopped.append(stop)
+            return bool(stopped) or self.cancelled.is_set() or is_moot()
+
+        seconds = self.seconds_left if is_milp else math.inf
+        return guard.run(self.adapter, program, Settings(seconds, self.threads, should_stop, on_bound, precise))

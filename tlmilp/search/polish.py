@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlmilp.compiler.cost import cost_at_origin, cost_unit, priced_columns, split_inputs
+from tlmilp.compiler.cost import charge_steadiness, cost_at_origin, cost_unit, priced_columns, split_inputs
 from tlmilp.compiler.frame import Frame
 from tlmilp.compiler.tables import Tables
 from tlmilp.compiler.unroll import Target
@@ -13,7 +13,6 @@ from tlmilp.search.engine import Engine
 from tlmilp.solvers.interface import Stop
 
 NO_MINIMUM = "the cost has no minimum. Give bounds to the states and inputs that it rewards."
-_LATENESS = 0.01
 _COARSE = 100.0  # a cost this many times below the unit that it was minimised in is minimised again
 
 
@@ -23,9 +22,7 @@ def cheapest(
     """The run of least effort, or least cost, with every leaf holding by `floor`."""
     frame, instance = Frame(tables, Target(floor=floor), leaves), tables.instance
     if instance.goal not in ("effort", "cost"):
-        # Many inputs have equal effort, and most of them chatter. Preferring to act early picks a steady one.
-        steps = np.arange(len(frame.inputs))[:, None]
-        frame.builder.charge(split_inputs(frame), 1 + _LATENESS * steps / len(steps))
+        charge_steadiness(frame)
         outcome = engine.run(frame.builder.finish(), precise=precise)
         return outcome.stop, None if outcome.values is None else frame.run_in(outcome.values)
     frame.builder.charge(*priced_columns(frame))

@@ -1,6 +1,5 @@
 """From a run that is nearly right to a verified plan: choose the half-spaces that suit it, solve an LP, and repeat."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,25 +7,20 @@ import numpy as np
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.unroll import Target
 from tlmilp.judge.verify import Plan
+from tlmilp.search.circuit import Circuit
 from tlmilp.search.polish import cheapest, nearest_miss, widest_margin
-from tlmilp.search.selection import row_margins, select
+from tlmilp.search.selection import row_margins
 from tlmilp.search.state import Search
 from tlmilp.tolerances import STRICT, TIE
 
-_STOPPING_STEPS = 4  # modelled past a deadline, so that a solution can usually be continued
+STOPPING_STEPS = 4  # modelled past a deadline, so that a solution can usually be continued
 _MOST_ROUNDS = 6
 
 
 def by_deadline(search: Search, deadline: int, floor: float = 0.0) -> Target:
     """The question "can a plan complete by this step?", with the steps well past it left out."""
     earliest = int(search.bound) if search.instance.goal == "time" else 0
-    return Target(floor, deadline=deadline, cut=deadline + _STOPPING_STEPS, earliest=earliest)
-
-
-def retimed(run: np.ndarray, factor: float, now: int) -> np.ndarray:
-    """The same path from `now` on, taking `factor` times as long."""
-    times = now + np.arange(math.ceil((len(run) - 1 - now) * factor) + 1) / factor
-    return np.vstack([run[:now], np.column_stack([np.interp(times, np.arange(len(run)), column) for column in run.T])])
+    return Target(floor, deadline=deadline, cut=deadline + STOPPING_STEPS, earliest=earliest)
 
 
 def plan_near(search: Search, run: np.ndarray, target: Target) -> Plan | None:
@@ -50,11 +44,14 @@ def _mend(search: Search, run: np.ndarray, target: Target, trust: bool = False) 
     tables, graph, shortfall = search.tables, search.graph(target), np.inf
     if graph.root == FALSE:
         return None
+    circuit = Circuit(graph)
     # Robustness compares the rows as the user wrote them.
     weights = tables.rows.units / tables.margin_unit if tables.instance.goal == "robustness" else 1.0
     for _ in range(_MOST_ROUNDS):
-        leaves, margin = select(graph, row_margins(tables, run, target.floor) * weights)
-        if trust and margin >= -STRICT:
+        leaves, shortfall_now = circuit.best_way(
+            (row_margins(tables, run, target.floor) * weights).ravel()[circuit.leaves]
+        )
+        if trust and shortfall_now <= STRICT:
             return run, leaves
         miss = nearest_miss(search.engine, tables, target, leaves)
         if miss is None or miss.shortfall > 0.9 * shortfall:
@@ -62,15 +59,15 @@ def _mend(search: Search, run: np.ndarray, target: Target, trust: bool = False) 
         run, shortfall, trust = miss.samples, miss.shortfall, False
         if shortfall < TIE:
             return run, leaves
-        search.engine.check_clock()
+        search.engine.spend()
     return None
 
 
 def plan_from(search: Search, leaves: np.ndarray, target: Target) -> Plan | None:
     """The best plan that relies on exactly these leaves, verified and offered to the search."""
     floor = target.floor
-    if target.ceiling > floor and len(leaves):
-        widest = widest_margin(search.engine, search.tables, leaves, target.ceiling)
+    if search.sign < 0 and floor < (ceiling := -search.bound) < np.inf and len(leaves):
+        widest = widest_margin(search.engine, search.tables, leaves, ceiling)
         floor = floor if widest is None else max(0.0, widest)
     for precise in (False, True):
         _, run = cheapest(search.engine, search.tables, leaves, floor, precise)

@@ -1,6 +1,8 @@
 """What a search knows so far: the best verified plan, and the bound that no plan beats."""
 
 import math
+import threading
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,59 +22,75 @@ from tlmilp.search.engine import Engine
 from tlmilp.search.proofs.lazy import waivable
 from tlmilp.tolerances import GAP, SOLVER_GAP, TIE
 
+_KEPT_GRAPHS = 8
+_FEW_BRANCHES = 120
+
 
 class Search:
     """Scores are objectives turned so that lower is better. The bound is inf once it is proved that no plan exists."""
 
-    def __init__(self, instance: Instance, engine: Engine, report: Callable[[Progress], None] | None = None) -> None:
-        self.instance, self.engine, self._report = instance, engine, report
+    def __init__(
+        self, instance: Instance, engine: Engine, report: Callable[[Progress], None] | None = None, gap: float = 0.0
+    ) -> None:
+        self.instance, self.engine, self._report, self._gap = instance, engine, report, gap
         self.tables = tabulate(instance)
         self.ceilings = half_widths(self.tables)
         self.verifier = Verifier(instance)
         self.waived = waivable(self.tables.form)
         self.sign = -1 if instance.goal == "robustness" else 1
         self.best: Plan | None = None
+        self.score = math.inf
+        self.tolerance = 0.0  # how much better a plan must be to count as better
+        self.first_plan_at: float | None = None
         self.bound = -math.inf if instance.goal in ("robustness", "cost") else 0.0
         self.latest = instance.horizon  # no plan may complete after this step
+        self.hint: np.ndarray | None = None  # a path worth mending, with NaN for the signals that it leaves open
         self._graphs: dict[Target, Graph] = {}
         self._unreachable: dict[float, dict[int, list[int]]] = {}
+        self._lock = threading.RLock()
 
     def graph(self, target: Target) -> Graph:
         target = replace(target, deadline=self.latest if target.deadline is None else min(target.deadline, self.latest))
-        if target not in self._graphs:
-            if len(self._graphs) > 8:
-                del self._graphs[next(iter(self._graphs))]
-            self._graphs[target] = unroll(self.tables, self.ceilings, target, self._unreachable.get(target.floor))
-        return self._graphs[target]
+        if (graph := self._graphs.get(target)) is None:
+            graph = unroll(self.tables, self.ceilings, target, self._unreachable.get(target.floor))
+            self._graphs = dict(list(self._graphs.items())[-_KEPT_GRAPHS:]) | {target: graph}
+            self.engine.spend(5e-4 + 5e-6 * len(graph.children))
+        return graph
 
-    def look_closer(self, floor: float) -> None:
-        """Prune by a reachable box for each branch. Easy problems can do without the milliseconds that takes."""
-        if floor not in self._unreachable:
-            self._unreachable[floor] = unreachable(self.tables, floor)
-            if self._unreachable[floor]:
+    def pruned_graph(self, target: Target) -> Graph:
+        """Also pruned by a reachable box for each branch, unless it is too small to repay those milliseconds."""
+        if target.floor not in self._unreachable and self.graph(target).branches > _FEW_BRANCHES:
+            self._unreachable[target.floor] = unreachable(self.tables, target.floor)
+            self.engine.spend(2e-4 * self.tables.steps)
+            if self._unreachable[target.floor]:
                 self._graphs = {}
+        return self.graph(target)
 
     def narrow(self, ceilings: Ceilings) -> None:
         if ceilings is not self.ceilings:
             self.ceilings, self._graphs = ceilings, {}
 
     @property
-    def score(self) -> float:
-        return math.inf if self.best is None else self.sign * self.best.objective
-
-    @property
-    def tolerance(self) -> float:
-        """How much better a plan must be to count as better: a share of its objective, if a solver can tell that."""
-        if self.best is None or self.instance.goal in ("feasible", "time") or math.isinf(self.score):
-            return 0.0
-        if self.instance.goal == "robustness":
-            return max(GAP * -self.score, 4 * TIE * self.tables.margin_unit)
-        size = min(abs(self.score), abs(self.score - cost_at_origin(self.instance)))
-        return max(GAP * size, 4 * SOLVER_GAP * cost_unit(self.instance, self.score))
+    def cap(self) -> float:
+        """The score that a plan must beat to count."""
+        return self.score - self.tolerance
 
     @property
     def is_settled(self) -> bool:
-        return self.bound >= self.score - self.tolerance
+        return self.bound >= self.cap
+
+    @property
+    def is_good_enough(self) -> bool:
+        return self.is_settled or (self.best is not None and self.score - self.bound <= self._gap * abs(self.score))
+
+    def _tolerance_at(self, score: float) -> float:
+        """A share of the objective, if a solver can tell that."""
+        if self.instance.goal in ("feasible", "time") or math.isinf(score):
+            return 0.0
+        if self.instance.goal == "robustness":
+            return max(GAP * -score, 4 * TIE * self.tables.margin_unit)
+        size = min(abs(score), abs(score - cost_at_origin(self.instance)))
+        return max(GAP * size, 4 * SOLVER_GAP * cost_unit(self.instance, score))
 
     @property
     def best_run(self) -> np.ndarray:
@@ -85,15 +103,18 @@ class Search:
         plan = self.verifier.verify(states, inputs[:-1])
         if plan is None or plan.completion_step > self.latest:
             return None
-        if self.best is None or self.sign * plan.objective < self.score:
-            self.best = plan
-            self._tell()
+        with self._lock:
+            if (score := self.sign * plan.objective) < self.score:
+                self.best, self.tolerance, self.score = plan, self._tolerance_at(score), score
+                self.first_plan_at = self.first_plan_at or time.perf_counter()
+                self._tell()
         return plan
 
     def raise_bound(self, bound: float) -> None:
-        if bound > self.bound:
-            self.bound = bound
-            self._tell()
+        with self._lock:
+            if bound > self.bound:
+                self.bound = bound
+                self._tell()
 
     def progress(self) -> Progress:
         bound = min(self.bound, self.score)

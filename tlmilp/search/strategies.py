@@ -1,31 +1,53 @@
-"""The order in which questions are asked, for each objective."""
+"""Which jobs work on a problem, for each objective, and what each of the provers asks."""
 
 import math
+from functools import partial
+from types import ModuleType
 
 from tlmilp.compiler.graph import FALSE, TRUE
 from tlmilp.compiler.pipeline import robustness_ceiling
 from tlmilp.compiler.unroll import Target
-from tlmilp.search.guesses.guessing import NARROW_BEAM, WIDE_BEAM, guess, hasten
-from tlmilp.search.proofs.exact import Answer, decide, optimise
+from tlmilp.search.crew import Crew, Job
+from tlmilp.search.guesses.improver import improve
+from tlmilp.search.proofs import branching, milp
+from tlmilp.search.proofs.flood import flood
 from tlmilp.search.proofs.widths import inscribed_widths
-from tlmilp.search.repair import by_deadline, plan_near
+from tlmilp.search.repair import by_deadline
 from tlmilp.search.state import Search
-
-_PROBE_NODES = 200
-_SCANNED_STEPS = 8  # deadlines that each cost one LP are tried in turn, up to this many
-_EASY_STEPS = 2  # an optimum within this many steps of the first bound is found sooner without a guess
-_MANY_BRANCHES = 400
-_MOST_CLIMBS = 6
 
 
 def run(search: Search) -> None:
     goal = search.instance.goal
     if goal == "time":
-        _soonest(search)
+        search.raise_bound(earliest_completion(search))
     elif goal == "robustness":
-        _most_robust(search)
-    elif _any_plan(search) and not search.is_settled:
-        optimise(search)
+        search.narrow(inscribed_widths(search.engine, search.tables, search.ceilings))
+        search.raise_bound(-robustness_ceiling(search.tables, search.ceilings))
+    if search.is_good_enough:
+        return
+    Crew(_jobs(search), search.engine.batons, lambda: search.is_good_enough).run()
+
+
+def _jobs(search: Search) -> list[Job]:
+    """Each job's head start is the work after which it has been found to pay. The MILP leads only when asked for."""
+    goal, is_default = search.instance.goal, search.engine.is_default
+    first = branching if is_default else milp
+    jobs = [Job(partial(improve, search), 0.06 if goal == "time" else 0.0, proves=False)]
+    if goal == "time":
+        jobs.append(Job(partial(branching.soonest, search) if is_default else partial(_refute_deadlines, search, True)))
+        jobs.append(Job(partial(_refute_deadlines, search, False), 0.4, 0.5))
+    elif goal == "robustness":
+        jobs.append(Job(partial(_refute_floors, search, first, 0.0), 0.03))
+        jobs.append(Job(partial(_refute_floors, search, first, 0.5), 0.3, 0.5))
+        jobs += [Job(partial(_refute_floors, search, milp, 0.0), 0.3, 0.5)] * is_default
+    else:
+        jobs.append(Job(partial(_find_and_optimise, search, first), 0.02))
+        jobs += [Job(partial(_find_and_optimise, search, milp), 0.4, 0.5)] * is_default
+    jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost")
+    import os
+
+    off = os.environ.get("OFF", "-").split(",")
+    return [j for j in jobs if not any(o in j.work.func.__name__ + str(j.work.args[1:]) for o in off)]
 
 
 def earliest_completion(search: Search, floor: float = 0.0) -> float:
@@ -44,84 +66,52 @@ def earliest_completion(search: Search, floor: float = 0.0) -> float:
     return earliest.get(graph.root, 0)
 
 
-def _find(search: Search, floor: float, nodes: int | None = None) -> Answer:
-    """Look for any plan with this robustness: by guessing, then among those that finish early, then among all."""
-    if earliest_completion(search, floor) < math.inf and guess(search, floor, NARROW_BEAM):
-        return Answer.FOUND
-    search.look_closer(floor)
-    if earliest_completion(search, floor) == math.inf:
-        return Answer.NONE
-    if guess(search, floor, WIDE_BEAM):
-        return Answer.FOUND
-    if floor > 0 and search.best is None:  # something to show if time runs out
-        guess(search, 0.0, NARROW_BEAM)
-    return _early_first(search, floor, nodes)
+def _refute_deadlines(search: Search, from_below: bool) -> None:
+    """By the MILP. No plan by one deadline means none by any earlier one, so each "no" raises the bound past it.
+
+    Tight deadlines are the easiest to refute, so from below the stride grows with each success. From above, the
+    question is the one that would end the search: is there a plan a step quicker than the best?
+    """
+    first_bound = search.bound
+    while not search.is_settled:
+        deadline = int(min(search.score - 1, search.latest))
+        if from_below:
+            deadline = int(min(search.bound + (search.bound - first_bound) // 2, (search.bound + deadline) // 2))
+
+        def is_moot(deadline: int = deadline) -> bool:
+            return not search.bound <= deadline < search.score
+
+        if milp.decide(search, by_deadline(search, deadline), is_moot):
+            search.raise_bound(deadline + 1 if deadline < search.latest else math.inf)
+        elif not is_moot():
+            return
 
 
-def _early_first(search: Search, floor: float, nodes: int | None = None) -> Answer:
-    """Plans that finish early make smaller models. Once those get hard, longer ones are no likelier to be easy."""
-    deadline, doubts = earliest_completion(search, floor) + 3, 0
-    while 1.5 * deadline < search.instance.horizon and doubts < 2:
-        answer = decide(search, floor, int(deadline), _PROBE_NODES)
-        if answer is Answer.FOUND:
-            return answer
-        deadline, doubts = 1.5 * deadline, doubts + (answer is Answer.UNSURE)
-    return Answer.UNSURE if doubts and nodes else decide(search, floor, nodes=nodes)
+def _refute_floors(search: Search, prover: ModuleType, share: float) -> None:
+    """Ask for a robustness this share of the way from the best plan's to the bound. A "no" makes it the new bound."""
+    if not _has_plan(search, prover):
+        return
+    while not search.is_settled:
+        floor = -search.cap + share * (search.cap - search.bound)
+
+        def is_moot(floor: float = floor) -> bool:
+            return not search.bound < -floor < search.score - search.tolerance / 2
+
+        if is_moot():  # the gap is too fine to split
+            return
+        if prover.decide(search, Target(floor), is_moot):
+            search.raise_bound(-floor)
+        elif not is_moot():
+            return
 
 
-def _any_plan(search: Search) -> bool:
-    if search.best is None and _find(search, 0.0) is Answer.NONE:
+def _has_plan(search: Search, prover: ModuleType) -> bool:
+    if search.best is None and prover.decide(search, Target(), lambda: search.best is not None):
         search.raise_bound(math.inf)
     return search.best is not None
 
 
-def _soonest(search: Search) -> None:
-    """Refute deadlines upward from the first bound. With a good plan in hand, refute the step before it instead."""
-    horizon, earliest = search.instance.horizon, earliest_completion(search)
-    search.raise_bound(earliest)
-    best_is_good = has_guessed = search.best is not None
-    while not search.is_settled:
-        low = int(search.bound)
-        if best_is_good:
-            deadline = int(search.score) - 1
-        elif not search.waived and low < earliest + _SCANNED_STEPS and search.graph(by_deadline(search, low)).is_convex:
-            deadline = low
-        elif search.best is not None:
-            deadline = (low + int(search.score) - 1) // 2
-        else:
-            deadline = min(low + int(low - earliest) // 2, horizon)
-            is_large = search.graph(by_deadline(search, deadline)).branches > _MANY_BRANCHES
-            if not has_guessed and (is_large or low > earliest + _EASY_STEPS):
-                is_hard = search.graph(by_deadline(search, min(2 * deadline, horizon))).branches > _MANY_BRANCHES
-                has_guessed, best_is_good = True, guess(search, 0.0, WIDE_BEAM if is_hard else NARROW_BEAM)
-                hasten(search)
-                continue
-        answer, best_is_good = decide(search, deadline=deadline), False
-        if answer is Answer.NONE:
-            search.raise_bound(deadline + 1 if deadline < horizon else math.inf)
-        elif answer is Answer.UNSURE or search.score > deadline:
-            return
-
-
-def _most_robust(search: Search) -> None:
-    """Try for the ceiling. Failing that, climb: asking for any better plan is quicker than asking for the best."""
-    search.narrow(inscribed_widths(search.engine, search.tables, search.ceilings))
-    ceiling = robustness_ceiling(search.tables, search.ceilings)
-    search.raise_bound(-ceiling)
-    if 0 < ceiling < math.inf and not search.is_settled:
-        _find(search, ceiling, _PROBE_NODES)
-    if search.is_settled or not _any_plan(search):
-        return
-    for _ in range(_MOST_CLIMBS):
-        assert search.best is not None
-        plan_near(search, search.best_run, Target(ceiling=ceiling))
-        if search.is_settled:
-            return
-        better = search.score - search.tolerance
-        answer = _early_first(search, -better)
-        if answer is Answer.NONE:
-            search.raise_bound(better)
-            return
-        if answer is Answer.UNSURE:
-            break
-    optimise(search, ceiling)
+def _find_and_optimise(search: Search, prover: ModuleType) -> None:
+    needs_a_plan = search.instance.goal == "feasible" or prover is milp
+    if (not needs_a_plan or _has_plan(search, prover)) and not search.is_settled:
+        prover.optimise(search)

@@ -13,7 +13,6 @@ _STOPS = {
     GRB.INFEASIBLE: Stop.INFEASIBLE,
     GRB.UNBOUNDED: Stop.UNBOUNDED,
     GRB.TIME_LIMIT: Stop.LIMIT,
-    GRB.NODE_LIMIT: Stop.LIMIT,
     GRB.INTERRUPTED: Stop.LIMIT,
 }
 
@@ -34,8 +33,6 @@ def run(model: Program, settings: Settings) -> Outcome:
 def _solve(gurobi: gurobipy.Model, model: Program, settings: Settings) -> Outcome:
     parameters = {"Threads": settings.threads, "TimeLimit": settings.seconds, "MIPGap": SOLVER_GAP}
     parameters |= {"IntFeasTol": INTEGRALITY, "FeasibilityTol": NOISE if settings.precise else TIE}  # its finest
-    if settings.nodes is not None:
-        parameters["NodeLimit"] = settings.nodes
     for name, value in parameters.items():
         gurobi.setParam(name, value)
     kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
@@ -50,7 +47,7 @@ def _solve(gurobi: gurobipy.Model, model: Program, settings: Settings) -> Outcom
             gurobi.addMConstr(model.matrix[np.flatnonzero(chosen)], variables, sense, ends[chosen])
 
     def check_in(running: gurobipy.Model, where: int) -> None:
-        if settings.cancelled.is_set():
+        if settings.should_stop():
             running.terminate()
         elif settings.on_bound and where == GRB.Callback.MIP:
             settings.on_bound(running.cbGet(GRB.Callback.MIP_OBJBND))

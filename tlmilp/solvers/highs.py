@@ -16,7 +16,6 @@ _STOPS = {
     _Status.kUnbounded: Stop.UNBOUNDED,
     _Status.kTimeLimit: Stop.LIMIT,
     _Status.kInterrupt: Stop.LIMIT,
-    _Status.kSolutionLimit: Stop.LIMIT,
 }
 # On these models restarts, heuristics and long rounds of cuts cost more than they find. An option that an older
 # HiGHS lacks is ignored.
@@ -53,8 +52,6 @@ def run(model: Program, settings: Settings) -> Outcome:
     if is_mip:
         # Strong branching pays only when there is an objective to bound.
         options |= MIP_OPTIONS | {"mip_pscost_minreliable": 4 if model.cost.any() else 0}
-    if settings.nodes is not None:
-        options["mip_max_nodes"] = settings.nodes
     if settings.precise:
         options |= {"primal_feasibility_tolerance": PRECISE, "dual_feasibility_tolerance": PRECISE}
     highs = _solve(model, settings, options, model.cost)
@@ -108,7 +105,7 @@ def _solve(model: Program, settings: Settings, options: dict[str, Any], cost: np
         return highspy.Highs()  # its status is "not set", which reads as a failure
 
     def check_in(event: Any) -> None:
-        if settings.cancelled.is_set():
+        if settings.should_stop():
             event.interrupt()
         elif settings.on_bound and model.integer.any():
             settings.on_bound(event.data_out.mip_dual_bound)

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum, auto
-from threading import Event
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -46,8 +45,7 @@ class Stop(Enum):
 class Settings:
     seconds: float = math.inf
     threads: int = 1
-    nodes: int | None = None  # a limit that, unlike time, gives the same answer on every run
-    cancelled: Event = field(default_factory=Event)
+    should_stop: Callable[[], bool] = lambda: False  # called often, and may pause the solver
     on_bound: Callable[[float], None] | None = None
     precise: bool = False  # for LPs only
 

@@ -14,7 +14,6 @@ _STOPS = {
     "infeasible": Stop.INFEASIBLE,
     "unbounded": Stop.UNBOUNDED,
     "timelimit": Stop.LIMIT,
-    "nodelimit": Stop.LIMIT,
     "userinterrupt": Stop.LIMIT,
 }
 
@@ -27,7 +26,7 @@ class _Watcher(pyscipopt.Eventhdlr):
         self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.LPSOLVED | pyscipopt.SCIP_EVENTTYPE.NODESOLVED, self)
 
     def eventexec(self, event: object) -> None:
-        if self.settings.cancelled.is_set():
+        if self.settings.should_stop():
             self.model.interruptSolve()
         elif self.settings.on_bound:
             self.settings.on_bound(self.model.getDualbound())
@@ -55,8 +54,6 @@ def _solve(model: Program, settings: Settings, cost: np.ndarray) -> tuple[pyscip
     scip.hideOutput()
     scip.setParams({"limits/gap": SOLVER_GAP, "limits/time": min(settings.seconds, 1e20), "misc/catchctrlc": False})
     scip.setParam("constraints/varbound/maxprerounds", 0)  # this presolver has cut off optima of these models
-    if settings.nodes is not None:
-        scip.setParam("limits/nodes", settings.nodes)
     if not model.integer.any():
         scip.setParam("numerics/feastol", NOISE if settings.precise else TIE)  # its finest
     variables = [

@@ -18,15 +18,21 @@ class Options:
     time_limit: float | None = None
     threads: int = 1
     explain: bool = True
+    gap: float = 0.0
 
     def __post_init__(self) -> None:
         choice("encoding", self.encoding, ENCODINGS)
         whole_number(self.threads, "the number of threads", 1, 1024)
         if self.time_limit not in (None, math.inf) and number(self.time_limit, "the time limit") < 0:
             raise InputError(f"the time limit is {self.time_limit}. Give a number of seconds that is not negative.")
+        if number(self.gap, "the gap") < 0:
+            raise InputError(f"the gap is {self.gap}. Give a share that is not negative, such as 0.05 for 5%.")
         adapter(self.solver)
 
     def start_engine(self) -> Engine:
         """The clock runs from this call."""
         seconds = math.inf if self.time_limit is None else self.time_limit
-        return Engine(adapter(self.solver), self.encoding, self.threads, time.perf_counter() + seconds)
+        is_default = (self.solver.lower(), self.encoding) == (Options.solver, Options.encoding)
+        # Only solvers run outside the interpreter, so past a second job further threads go to them.
+        threads, batons = max(self.threads - 1, 1), min(self.threads, 2)
+        return Engine(adapter(self.solver), self.encoding, is_default, threads, batons, time.perf_counter() + seconds)

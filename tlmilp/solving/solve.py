@@ -50,14 +50,16 @@ def solve(  # type: ignore[misc]
     explain: bool = True,
     progress: Listener | None = None,
     executor: Executor | None = None,
+    gap: float = 0.0,
 ) -> Result | ScenarioResult:
     """The best plan that is guaranteed to satisfy the spec, or the reason why there is none.
 
+    With `gap`, it stops once no plan can be better by more than that share of the objective.
     With `explain`, an infeasible result says what conflicts and what would help. `progress` is called, on another
     thread, whenever the best plan or the bound improves. `executor` solves a scenario's agents side by side. On Ctrl-C
     the KeyboardInterrupt has an attribute `result` with the best answer so far.
     """
-    options = Options(encoding, solver, time_limit, threads, explain)
+    options = Options(encoding, solver, time_limit, threads, explain, gap)
     if isinstance(problem, Scenario):
         return _solve_scenario(problem, options, progress, executor)
     if not isinstance(problem, Problem):
@@ -76,25 +78,29 @@ def solve_problem(
 
     def work() -> None:
         check_resolution(instance_of(problem))
-        search = Search(instance_of(problem), engine, progress)
+        search = Search(instance_of(problem), engine, progress, options.gap)
         check_bounded(search.tables, search.ceilings, options.encoding)
         searches.append(search)
         if warm_start:
             warm_start(search)
-        engine.check_clock()
+        engine.spend()
         strategies.run(search)
 
     try:
         interrupted, stopped_by = run_interruptibly(engine, work), ""
     except BeyondPrecision as trouble:
         interrupted, stopped_by = False, f"{_TROUBLE} ({trouble})"
-    if interrupted or time.perf_counter() >= engine.ends_at - _CLOCK_SLACK:
+    if searches and searches[0].is_good_enough:
+        stopped_by = f"the gap fell to {options.gap:.3g} or less"
+    elif interrupted or time.perf_counter() >= engine.ends_at - _CLOCK_SLACK:
         stopped_by = "the search was interrupted" if interrupted else "the time limit was reached"
-    elif not stopped_by and not searches[0].is_settled:
+    elif not stopped_by:
         stopped_by = f"{_TROUBLE} ({at_odds(searches[0].tables)})"
     result = result_of(problem, searches[0] if searches else None, stopped_by)
     binaries, variables, constraints = engine.largest
-    result = replace(result, stats=Stats(variables, binaries, constraints, time.perf_counter() - started, engine.calls))
+    first = searches[0].first_plan_at if result.has_plan else None
+    seconds, first_seconds = time.perf_counter() - started, first and first - started
+    result = replace(result, stats=Stats(variables, binaries, constraints, seconds, engine.calls, first_seconds))
     if result.status == "infeasible" and options.explain:
         explanation = Explanation(problem, searches[0])
         interrupted = interrupted or run_interruptibly(engine, explanation.work)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from threading import Event, Thread
 
+from tlmilp.search.crew import THREAD_NAME
 from tlmilp.search.engine import Engine, OutOfTime
 
 _GRACE_SECONDS = 1.0
@@ -25,7 +26,7 @@ def run_interruptibly(engine: Engine, work: Callable[[], None]) -> bool:
 
     interrupted = False
     try:
-        Thread(target=guarded, name="tlmilp-search", daemon=True).start()
+        Thread(target=guarded, name=THREAD_NAME, daemon=True).start()
         while not finished.wait(0.1) and time.perf_counter() < engine.ends_at + _GRACE_SECONDS:
             pass
     except KeyboardInterrupt:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlmilp.compiler.bounds.moves import cumulative_moves
 from tlmilp.compiler.encode.encoded import Encoded
 from tlmilp.compiler.frame import Frame
 from tlmilp.compiler.graph import Graph
-from tlmilp.model.arrays import each_step
-from tlmilp.tolerances import CLOSED, STRICT
+from tlmilp.tolerances import STRICT
 
 _MOST_GROUPS = 12
 _MOST_VISITS = 500
@@ -33,7 +33,7 @@ def add_travel_cuts(encoded: Encoded) -> None:
     if len(groups) < 2:
         return
     frame, builder = encoded.frame, encoded.frame.builder
-    rise, fall, known = _cumulative_moves(frame)
+    rise, fall, known = cumulative_moves(frame.tables, frame.boxes, frame.last)
     slack = np.where(known, STRICT, np.inf)
     for first, second in combinations([_boxes(frame, encoded.graph, group) for group in groups], 2):
         forward = (second.steps >= first.steps[:, None])[..., None]
@@ -112,15 +112,3 @@ def _boxes(frame: Frame, graph: Graph, visits: list[tuple[int, int]]) -> _Visits
     np.minimum.at(high, (owner[upper], state[upper]), bound[upper])
     np.maximum.at(low, (owner[~upper], state[~upper]), bound[~upper])
     return _Visits(np.array([column for _, column in visits]), steps, low, high)
-
-
-def _cumulative_moves(frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Running sums of the greatest and the least change of each state, and which states have moderate ones."""
-    tables, last = frame.tables, frame.last
-    change, low, high = each_step(tables.dynamics.change, tables.steps - 1)[:last], frame.boxes.low, frame.boxes.high
-    ends = change * low[:last, None], change * high[:last, None]
-    moves = np.stack([np.maximum(*ends), np.minimum(*ends)]).sum(axis=3) + tables.dynamics.drift[:last]
-    moves[:, : tables.now] = np.diff(tables.history.states, axis=0)[:last]  # the past need not have obeyed the dynamics
-    known = np.abs(moves).max(axis=(0, 1)) < 1 / CLOSED
-    rise, fall = np.pad(moves * known, ((0, 0), (1, 0), (0, 0))).cumsum(axis=1)
-    return rise, fall, known

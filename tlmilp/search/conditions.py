@@ -1,11 +1,10 @@
-"""Evaluating the spec's conditions on many candidate states at once, for the rollout."""
+"""Evaluating the spec's conditions on many candidate states at once."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from tlmilp.compiler.tables import Tables
-from tlmilp.logic.normal_form import Node, Op
+from tlmilp.logic.normal_form import Node, NormalForm, Op
 
 
 class Conditions:
@@ -14,9 +13,8 @@ class Conditions:
     Slots hold, in order: the rows, one always true, one always false, and then the gates.
     """
 
-    def __init__(self, tables: Tables, conditions: list[Node]) -> None:
-        self._form, self._arrivals = tables.form, tables.arrivals
-        self._true = len(tables.rows)
+    def __init__(self, form: NormalForm, rows: int, conditions: list[Node]) -> None:
+        self._form, self._true = form, rows
         self._depths = [0] * (self._true + 2)
         self._gates: dict[tuple[int, bool, int], list[tuple[int, list[int]]]] = defaultdict(list)
         self.slots: dict[int, int] = {}
@@ -48,7 +46,7 @@ class Conditions:
         return len(self._depths) - 1
 
     def _evaluate(
-        self, rows: np.ndarray, step: int, true: float, false: float, both: np.ufunc, either: np.ufunc
+        self, rows: np.ndarray, step: float, true: float, false: float, both: np.ufunc, either: np.ufunc
     ) -> np.ndarray:
         slots = np.empty((len(self._depths), rows.shape[1]), dtype=rows.dtype)
         slots[: self._true], slots[self._true], slots[self._true + 1] = rows, true, false
@@ -61,5 +59,6 @@ class Conditions:
     def truths(self, rows_hold: np.ndarray, step: int) -> np.ndarray:
         return self._evaluate(rows_hold, step, True, False, np.logical_and, np.logical_or)
 
-    def distances(self, row_distances: np.ndarray, step: int) -> np.ndarray:
-        return self._evaluate(row_distances, step, 0.0, 1e6, np.add, np.minimum)
+    def packed(self, rows_hold: np.ndarray) -> np.ndarray:
+        """The truths at a step still to come, with eight candidates to a byte."""
+        return self._evaluate(rows_hold, np.inf, 255, 0, np.bitwise_and, np.bitwise_or)

@@ -1,4 +1,4 @@
-"""The spec as a machine that reads a run one step at a time. It guides the rollout and proves nothing.
+"""The spec as a machine that reads a run one step at a time.
 
 A *condition* is a largest subformula without temporal operators. A *stage* is the set of duties still owed.
 """
@@ -6,11 +6,9 @@ A *condition* is a largest subformula without temporal operators. A *stage* is t
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from tlmilp.logic.normal_form import BOTTOM, TOP, Node, NormalForm, Op
 
-_MOST_OPTIONS = 6
+_MOST_OPTIONS = 8
 _PLAIN = -1  # as a window's start: the node itself is owed at this step
 
 
@@ -29,7 +27,8 @@ class Outlook(NamedTuple):
     wanted: tuple[int, ...]  # the conditions that would bring progress
     work: float  # about how many goals are left
     complete: bool  # nothing counted is owed
-    at_rest: bool  # only standing obligations are owed
+    owed: int  # duties other than standing obligations
+    kept: frozenset[tuple[int, ...]]  # of each of these sets of conditions, one must hold at the next step
 
 
 class Progression:
@@ -42,6 +41,7 @@ class Progression:
         self.outlooks: list[Outlook] = []
         self._moves: dict[tuple[int, bytes, bool], list[int]] = {}
         self._goals: dict[int, tuple[frozenset[int], float]] = {}
+        self.is_complete = True  # no way of meeting the spec has been left out so far
         self._find_conditions()
         self.start = self._stage(frozenset([Duty(form.root, True)]))
 
@@ -66,8 +66,6 @@ class Progression:
         if not self._form.temporal[index]:
             return own[0] if own else (frozenset(), 0.0)
         if node.op not in (Op.AND, Op.OR):
-            if node.op is Op.RELEASE and node.high >= self._horizon:
-                return frozenset(), 0.0
             return self._goals[node.operands[-1]]
         parts = own + [self._goals[operand] for operand in node.operands if self._form.temporal[operand]]
         work = (sum if node.op is Op.AND else min)([part[1] for part in parts])
@@ -80,11 +78,25 @@ class Progression:
             owed = [duty for duty in stage if not self._is_standing(duty)]
             wanted = frozenset().union(*(self._goals[duty.node][0] for duty in owed))
             work = sum(self._work(duty) for duty in owed)
-            self.outlooks.append(Outlook(tuple(wanted), work, not any(duty.counted for duty in stage), not owed))
+            complete, kept = not any(duty.counted for duty in stage), frozenset(filter(None, map(self._kept, stage)))
+            self.outlooks.append(Outlook(tuple(sorted(wanted)), work, complete, len(owed), kept))
         return self._number[stage]
 
     def _is_standing(self, duty: Duty) -> bool:
         return duty.low != _PLAIN and self._form.nodes[duty.node].op is Op.RELEASE and duty.high == math.inf
+
+    def _kept(self, duty: Duty) -> tuple[int, ...]:
+        """The conditions of which this duty needs one to hold, where that can be told without looking ahead."""
+        if duty.low == _PLAIN:
+            return ()
+        node = self._form.nodes[duty.node]
+        left, right = (self._condition_of.get(operand) for operand in node.operands)
+        if node.op is Op.RELEASE:
+            is_demanded = not self._form.temporal[node.operands[1]] or self._form.nodes[node.operands[1]].op is Op.AND
+            return (right,) if right is not None and is_demanded and duty.low == 0 else ()
+        if left is None or self._form.temporal[node.operands[0]]:
+            return ()
+        return (left,) if right is None or duty.low else (left, right)
 
     def _work(self, duty: Duty) -> float:
         node = self._form.nodes[duty.node]
@@ -92,14 +104,15 @@ class Progression:
             return (duty.high + 1) / (node.high + 2)  # a dwell that has begun is less than a whole goal
         return self._goals[duty.node][1]
 
-    def moves(self, stage: int, truths: np.ndarray, last: bool) -> list[int]:
-        """The stages that can follow when each condition has the given truth."""
-        key = (stage, truths.tobytes(), last)
+    def moves(self, stage: int, letter: bytes, last: bool = False) -> list[int]:
+        """The stages that can follow. A letter has a byte for each condition, which is its truth."""
+        key = (stage, letter, last)
         if key not in self._moves:
-            reader = _Reader(self._form, self._horizon, self._condition_of, truths.tolist(), last)
+            reader = _Reader(self._form, self._horizon, self._condition_of, letter, last)
             options = _DONE
             for duty in self.stages[stage]:
-                options = _both(options, reader.follow(duty))
+                options = reader.both(options, reader.follow(duty))
+            self.is_complete &= reader.is_complete
             self._moves[key] = list(dict.fromkeys(self._stage(self._simplified(option)) for option in options))
         return self._moves[key]
 
@@ -121,21 +134,21 @@ def _either(options: list[Stage]) -> list[Stage]:
     for option in sorted(options, key=len):
         if not any(other <= option for other in kept):
             kept.append(option)
-    return kept[:_MOST_OPTIONS]
-
-
-def _both(first: list[Stage], second: list[Stage]) -> list[Stage]:
-    return _either([one | other for one in first for other in second])
+    return kept
 
 
 class _Reader:
     """Lists the ways to meet a duty at one step, each as the duties it leaves for the next."""
 
-    def __init__(
-        self, form: NormalForm, horizon: int, condition_of: dict[int, int], truths: list[bool], last: bool
-    ) -> None:
+    def __init__(self, form: NormalForm, horizon: int, condition_of: dict[int, int], truths: bytes, last: bool) -> None:
         self.form, self.horizon, self.condition_of, self.truths, self.last = form, horizon, condition_of, truths, last
         self.started: dict[tuple[int, bool], list[Stage]] = {}
+        self.is_complete = True
+
+    def both(self, first: list[Stage], second: list[Stage]) -> list[Stage]:
+        options = _either([one | other for one in first for other in second])
+        self.is_complete &= len(options) <= _MOST_OPTIONS
+        return options[:_MOST_OPTIONS]
 
     def condition(self, index: int) -> list[Stage]:
         return _DONE if index == TOP or (index != BOTTOM and self.truths[self.condition_of[index]]) else []
@@ -156,7 +169,7 @@ class _Reader:
             for operand in node.operands:
                 if self.form.temporal[operand] and (options or node.op is Op.OR):
                     more = self.start(operand, counted)
-                    options = _both(options, more) if node.op is Op.AND else _either(options + more)
+                    options = self.both(options, more) if node.op is Op.AND else _either(options + more)
         self.started[index, counted] = options
         return options
 
@@ -172,8 +185,8 @@ class _Reader:
         rest = _DONE if release else []
         if duty.high > 0:
             rest = self.later(Duty(duty.node, duty.counted, max(duty.low - 1, 0), duty.high - 1), release)
-        rest = _either(left + rest) if release else _both(left, rest)
+        rest = _either(left + rest) if release else self.both(left, rest)
         if duty.low > 0:
             return rest
         right = self.start(node.operands[1], duty.counted)
-        return _both(right, rest) if release else _either(right + rest)
+        return self.both(right, rest) if release else _either(right + rest)

@@ -1,7 +1,7 @@
-"""Questions that only a MILP can answer. Every "no" in a search comes from here, or from the reachable bounds."""
+"""Questions answered by a MILP solver, whose cuts pay where many choices each matter a little."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from enum import Enum, auto
 
 import numpy as np
 
@@ -12,42 +12,25 @@ from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.pipeline import encode
 from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
-from tlmilp.judge.verify import Plan
 from tlmilp.search.polish import NO_MINIMUM, cheapest, nearest_miss
 from tlmilp.search.proofs.lazy import broken
-from tlmilp.search.repair import by_deadline, plan_from, plan_near
+from tlmilp.search.repair import plan_from, plan_near
 from tlmilp.search.selection import row_margins
 from tlmilp.search.state import Search
 from tlmilp.solvers.interface import Stop
 from tlmilp.tolerances import SOLVER_GAP, TIE
 
 _MOST_EXCLUSIONS = 100
-_FEW_BRANCHES = 120
 
 
-class Answer(Enum):
-    FOUND = auto()
-    NONE = auto()
-    UNSURE = auto()
+def decide(search: Search, target: Target, is_moot: Callable[[], bool]) -> bool:
+    """Look for a plan that meets the target, until `is_moot`. Returns whether it is proved that there is none."""
+    return _Question(search, target, is_moot).is_refuted()
 
 
-def decide(search: Search, floor: float = 0.0, deadline: int | None = None, nodes: int | None = None) -> Answer:
-    """Is there a plan with this robustness that completes by this step? One that is found is offered to the search."""
-    target = Target(floor) if deadline is None else by_deadline(search, deadline, floor)
-    if not search.waived and search.graph(target).is_convex:
-        target = replace(target, cut=None)
-        if (graph := search.graph(target)).is_convex:  # one LP gives the plan or the proof
-            outcome, run = cheapest(search.engine, search.tables, np.array(graph.demands, dtype=int), floor)
-            if outcome is Stop.INFEASIBLE:
-                return Answer.NONE
-            if run is not None and search.offer(run):
-                return Answer.FOUND
-    return _Question(search, target, nodes).answer()
-
-
-def optimise(search: Search, ceiling: float = 0.0) -> None:
-    """Improve on the best plan's robustness, effort or cost until nothing can."""
-    _Question(search, Target(ceiling=ceiling), optimising=True).answer()
+def optimise(search: Search) -> None:
+    """Improve on the best plan's effort or cost until nothing can."""
+    _Question(search, Target(), lambda: search.is_settled, optimising=True).is_refuted()
 
 
 class _Question:
@@ -59,20 +42,21 @@ class _Question:
     own LP and then forbidden. Each round thus shrinks the relaxation, but never below the plans not yet accounted for.
     """
 
-    def __init__(self, search: Search, target: Target, nodes: int | None = None, optimising: bool = False) -> None:
-        self._search, self._target, self._nodes, self._optimising = search, target, nodes, optimising
+    def __init__(self, search: Search, target: Target, is_moot: Callable[[], bool], optimising: bool = False) -> None:
+        self._search, self._target, self._is_moot, self._optimising = search, target, is_moot, optimising
         self._model: Encoded | None = None  # kept from round to round only while it collects exclusions
         self._charge, self._exclusions = Charge(), 0
 
-    def answer(self) -> Answer:
-        while self._exclusions <= _MOST_EXCLUSIONS:
-            self._search.engine.check_clock()
+    def is_refuted(self) -> bool:
+        while self._exclusions <= _MOST_EXCLUSIONS and not self._is_moot():
+            self._search.engine.spend()
             if (answer := self._round()) is not None:
                 return answer
-        return Answer.UNSURE
+        return False
 
-    def _round(self) -> Answer | None:
-        search, cap = self._search, self._search.score - self._search.tolerance
+    def _round(self) -> bool | None:
+        """Whether the question is refuted, or None if it takes another round."""
+        search, cap = self._search, self._search.cap
         model = self._model = self._model or self._relaxation(cap)
         if model is None:
             return self._none(cap)
@@ -81,7 +65,7 @@ class _Question:
             search.raise_bound(min(self._charge.score(cost - SOLVER_GAP), cap))
 
         program = model.frame.builder.finish()
-        outcome = search.engine.run(program, nodes=self._nodes, on_bound=note_bound if self._optimising else None)
+        outcome = search.engine.run(program, is_moot=self._is_moot, on_bound=note_bound if self._optimising else None)
         is_exact = not search.waived and self._target.cut is None
         if outcome.stop is Stop.INFEASIBLE:
             return self._none(cap)
@@ -93,10 +77,11 @@ class _Question:
         if self._optimising and outcome.stop is not Stop.FAILED:
             note_bound(outcome.bound)
         if outcome.values is None:
-            return Answer.UNSURE
+            return False
         run = model.frame.run_in(outcome.values)
-        if self._is_answered_by(plan_near(search, run, self._target)):
-            return Answer.FOUND
+        plan_near(search, run, self._target)
+        if self._is_moot():
+            return False
         if is_exact:
             return self._settle_choices(model, outcome.values)
         self._put_back(run)
@@ -107,27 +92,20 @@ class _Question:
         search = self._search
         if self._target.cut is not None and self._target.cut >= search.instance.horizon - 1:
             self._target = replace(self._target, cut=None)
-        if self._optimising and search.sign < 0 and search.best is not None:
-            self._target = replace(self._target, floor=-cap)
         relaxed = replace(self._target, waived=search.waived)
-        if search.graph(relaxed).branches > _FEW_BRANCHES:
-            search.look_closer(relaxed.floor)
-        if search.graph(relaxed).root == FALSE:
+        if (graph := search.pruned_graph(relaxed)).root == FALSE:
             return None
-        model = encode(search.tables, relaxed, search.graph(relaxed), search.engine.encoding)
+        model = encode(search.tables, relaxed, graph, search.engine.encoding)
         if search.engine.encoding == "implication":
             add_travel_cuts(model)
         if self._optimising:
             self._charge = charge_objective(model.frame, cap)
         return model
 
-    def _none(self, cap: float) -> Answer:
+    def _none(self, cap: float) -> bool:
         if self._optimising:
             self._search.raise_bound(cap)
-        return Answer.NONE
-
-    def _is_answered_by(self, plan: Plan | None) -> bool:
-        return self._search.is_settled if self._optimising else plan is not None
+        return True
 
     def _put_back(self, run: np.ndarray) -> None:
         """The obstacles that the run meets; failing that, more steps; failing that, everything."""
@@ -140,13 +118,11 @@ class _Question:
         else:
             search.waived = frozenset()
 
-    def _settle_choices(self, model: Encoded, values: np.ndarray) -> Answer | None:
+    def _settle_choices(self, model: Encoded, values: np.ndarray) -> bool | None:
         search = self._search
-        plan, ruled_out = _examine(search, model, values, self._target)
-        if self._is_answered_by(plan):
-            return Answer.FOUND
+        ruled_out = _examine(search, model, values, self._target)
         if ruled_out is None:
-            return Answer.UNSURE
+            return False
         model.exclude(ruled_out)
         self._exclusions += 1
         if self._optimising and search.tolerance < SOLVER_GAP * self._charge.unit:
@@ -154,21 +130,18 @@ class _Question:
         return None
 
 
-def _examine(
-    search: Search, encoded: Encoded, values: np.ndarray, target: Target
-) -> tuple[Plan | None, list[int] | None]:
+def _examine(search: Search, encoded: Encoded, values: np.ndarray, target: Target) -> list[int] | None:
     """Fix a solution's choices and solve their LP, which has none of the MILP's leak.
 
-    Returns the plan, if any, and the columns that need not be tried together again; None if the LP's answer fails
+    Returns the columns that need not be tried together again; None if the LP's answer fails
     verification, so that nothing can be concluded.
     """
     chosen = encoded.chosen_leaves(values)
     leaves = np.array(sorted(chosen), dtype=int)
-    plan = plan_from(search, leaves, target)
-    if plan is None:
+    if plan_from(search, leaves, target) is None:
         if cheapest(search.engine, search.tables, leaves, target.floor, precise=True)[0] is not Stop.INFEASIBLE:
-            return None, None
+            return None
         miss = nearest_miss(search.engine, search.tables, target, leaves)
         if miss is not None and miss.blocking is not None and miss.shortfall > TIE:
             leaves = miss.blocking
-    return plan, sorted({chosen[leaf] for leaf in leaves.tolist()} - {ALWAYS})
+    return sorted({chosen[leaf] for leaf in leaves.tolist()} - {ALWAYS})

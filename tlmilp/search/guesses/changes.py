@@ -1,0 +1,128 @@
+"""Small changes to a draft. Each kind is tried as often as it has lately paid for its work."""
+
+import numpy as np
+
+from tlmilp.search.agents import Agent
+from tlmilp.search.guesses.timing import apportioned, retimed
+from tlmilp.search.guesses.workshop import Draft, Workshop
+from tlmilp.tolerances import NOISE
+
+_SOLVES = 30  # for the search inside one change
+_LENIENCE = 0.05  # a new path may score this much worse at first, since settling may yet win that back
+_MEMORY = 0.98
+
+
+class Changes:
+    def __init__(self, agents: list[Agent], random: np.random.Generator) -> None:
+        self._agents, self._random = agents, random
+        self._kinds = [self._make_time, self._shift, self._rethink_window, self._rethink_set, self._reorder]
+        self._wins, self._work = np.ones(len(self._kinds)), np.full(len(self._kinds), 0.01)
+
+    def tried(self, shop: Workshop, draft: Draft) -> Draft | None:
+        """A better draft, if one change finds it."""
+        rates = (self._wins + 0.2) / self._work
+        rates[0] *= draft.jumps.sum() > NOISE
+        kind, before = self._pick(np.sqrt(rates) / np.sqrt(self._work)), shop.relaxation.work
+        self._shop, self._draft = shop, draft
+        self._leaf = int(draft.leaves[self._pick(np.sqrt(draft.prices))])
+        owners = [agent.signals for agent in self._agents if shop.reading(agent.signals)[self._leaf]]
+        self._signals = (
+            owners[self._random.integers(len(owners))] if owners else np.ones(draft.run.shape[1], dtype=bool)
+        )
+        found = self._kinds[kind]()
+        found = found if found and found.score < shop.beats(draft) else None
+        self._wins[kind] = _MEMORY * self._wins[kind] + (found is not None)
+        self._work[kind] = _MEMORY * self._work[kind] + shop.relaxation.work - before + 1e-3
+        return found
+
+    def _pick(self, weights: np.ndarray) -> int:
+        totals = (weights + NOISE * (weights.max() or 1.0)).cumsum()
+        return int(totals.searchsorted(self._random.random() * totals[-1]))
+
+    def _some(self, most: int) -> int:
+        """From 1 to `most`, with small numbers as likely as large ones by ratio."""
+        return int((max(most, 1) + 1) ** self._random.random())
+
+    def _knots(self) -> np.ndarray:
+        """The steps at which the chosen agent presses against something."""
+        shop, draft = self._shop, self._draft
+        pressed = shop.step[draft.leaves[(draft.prices > 0) & shop.reading(self._signals)[draft.leaves]]]
+        now, last = shop.frame.tables.now, min(shop.frame.last, shop.target.deadline or shop.frame.last)
+        return np.unique(np.clip([now, last, *pressed], now, last))
+
+    def _follow(self, path: np.ndarray) -> Draft | None:
+        path, draft = np.where(self._signals, path, self._draft.run), self._draft
+        slack = _LENIENCE * abs(draft.score - self._shop.relaxation.charge.base)
+        return self._shop.along(path, _SOLVES, draft.score + slack)
+
+    def _make_time(self) -> Draft | None:
+        """Give the stretches that jump the steps that they lack, from those that dawdle most."""
+        knots, draft, pace = self._knots(), self._draft, self._shop.pace
+        is_own, durations = self._signals[: len(pace)], np.diff(knots)
+        if not len(durations):
+            return None
+
+        def by_stretch(values: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(values[: knots[-1] - knots[0]], knots[:-1] - knots[0])
+
+        lacking = np.ceil(by_stretch((draft.jumps / pace)[:, is_own]).max(axis=1, initial=0.0) - NOISE).astype(int)
+        lacking *= self._random.random(len(lacking)) < self._random.choice([0.4, 1.0])
+        if not lacking.any():
+            return None
+        haste = np.maximum(by_stretch(draft.haste[:, is_own].sum(axis=1)) / durations, 0.0)
+        spare = (durations - 1) * (lacking == 0) / (1 + 1e3 * haste / (haste.max() + NOISE))
+        taken = np.minimum(
+            self._random.multinomial(lacking.sum(), (spare + NOISE) / (spare + NOISE).sum()), durations - 1
+        )
+        durations += apportioned(lacking + 0.0, taken.sum(), least=0) - taken
+        return self._follow(retimed(draft.run, knots, durations, len(draft.run)))
+
+    def _shift(self) -> Draft | None:
+        """Give one stretch some steps of another: by choice, from where they save least to where they save most."""
+        knots, draft = self._knots(), self._draft
+        durations = np.diff(knots)
+        if len(durations) < 2:
+            return None
+        haste = draft.haste[: knots[-1] - knots[0], self._signals[: draft.haste.shape[1]]].sum(axis=1)
+        rank = (np.add.reduceat(haste, knots[:-1] - knots[0]) / durations).argsort().argsort() + 1.0
+        greed = self._random.choice([0, 2, 6])
+        giver = self._pick((len(rank) + 1 - rank) ** greed * np.sqrt(durations - 0.9))
+        taker = self._pick(rank**greed * (np.arange(len(rank)) != giver))
+        if self._random.random() < 0.3:
+            taker = int(np.clip(giver + self._random.choice([-1, 1]), 0, len(rank) - 1))
+        steps = self._some(durations[giver] // 2) if self._random.random() < 0.6 else 1
+        durations[giver] -= steps
+        durations[taker] += steps
+        return self._follow(retimed(draft.run, knots, durations, len(draft.run)))
+
+    def _reorder(self) -> Draft | None:
+        """Run a stretch backwards, or put it after the next one."""
+        knots, order = self._knots(), np.arange(len(self._draft.run))
+        if len(knots) < 4:
+            return None
+        first, middle, last = np.sort(self._random.choice(knots, 3, replace=False)) + 1
+        if self._random.random() < 0.5:
+            order[first:last] = order[first:last][::-1]
+        else:
+            order[first:last] = np.roll(order[first:last], last - middle)
+        return self._follow(self._draft.run[order])
+
+    def _rethink_window(self) -> Draft | None:
+        """Search again for the agent's choices over some steps."""
+        shop = self._shop
+        distance = np.abs(shop.step - shop.step[self._leaf] + self._random.uniform(-1, 1))
+        return self._rethink((distance <= self._some(shop.frame.last // 2)) & shop.reading(self._signals))
+
+    def _rethink_set(self) -> Draft | None:
+        """Search again for when, and on which side, one or two sets are met."""
+        shop, form = self._shop, self._shop.frame.tables.form
+        other = self._draft.leaves[self._pick(np.sqrt(self._draft.prices))]
+        rows = {int(shop.row[leaf]) for leaf in (self._leaf, other)[: self._random.integers(1, 3)]}
+        families = ([form.nodes[operand].atom for operand in node.operands] for node in form.nodes)
+        return self._rethink(
+            np.isin(shop.row, [*rows, *(row for own in families if rows.intersection(own) for row in own)])
+        )
+
+    def _rethink(self, free: np.ndarray) -> Draft | None:
+        draft = self._draft
+        return self._shop.keeping(draft.leaves[~free[draft.leaves]], _SOLVES, self._shop.beats(draft))

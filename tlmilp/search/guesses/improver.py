@@ -1,0 +1,172 @@
+"""The job that finds a first plan and never stops improving it.
+
+It works in episodes. One starts from the best draft so far and the next from a new route, and each makes small changes
+until they stop paying. For time and robustness it aims at a fixed value beyond the best plan, and works the jumps out.
+"""
+
+import math
+from itertools import count
+
+import numpy as np
+
+from tlmilp.compiler.graph import FALSE
+from tlmilp.compiler.unroll import Target
+from tlmilp.judge.verify import Plan
+from tlmilp.search import crew
+from tlmilp.search.agents import find_agents
+from tlmilp.search.guesses.changes import Changes
+from tlmilp.search.guesses.routes import Router
+from tlmilp.search.guesses.timing import apportioned, retimed
+from tlmilp.search.guesses.workshop import Draft, Workshop
+from tlmilp.search.repair import plan_from, plan_near
+from tlmilp.search.state import Search
+from tlmilp.tolerances import NOISE
+
+_FIRST_PATIENCE, _MOST_PATIENCE = 4, 150  # changes in a row that may fail in one episode
+_FIRST_SOLVES = 2000  # for the search that fills in a new route
+_FINEST_STRIDE = 1 / 64  # of the gap in robustness
+_BUSY_SHARE, _STALLED_SHARE = 2.0, 0.3
+_GRACE = 0.01  # seconds of work
+
+
+def improve(search: Search) -> None:
+    _Improver(search).run()
+
+
+class _Improver:
+    def __init__(self, search: Search) -> None:
+        self._search, self._random = search, np.random.default_rng(0)
+        self._agents = find_agents(search.tables)
+        self._routers = [
+            (agent, Router(search.tables, agent, self._random, search.engine.spend))
+            for agent in self._agents
+            if len(agent.plane)
+        ]
+        self._changes = Changes(self._agents, self._random)
+        self._stride = 1.0 if search.instance.goal == "robustness" else 0.5  # the share of the gap aimed at
+        self._shop: Workshop | None = None
+        self._champion: Draft | None = None
+        self._adapted: Plan | None = None  # the best plan that an episode for this aim has started from
+        self._may_cut, self._has_tried_hint = True, False
+        self._score, self._improved_at = math.inf, 0.0
+        self._hint: np.ndarray | None = None
+
+    def run(self) -> None:
+        search = self._search
+        for episode in count():
+            self._take_turn()
+            if search.hint is not self._hint:  # it is as quick as the bound, so aim at that
+                self._hint, self._has_tried_hint, self._stride = search.hint, False, 1.0
+            score, shop = search.score, self._workshop()
+            if shop is not None:
+                patience = min(_FIRST_PATIENCE + 2 * episode, _MOST_PATIENCE)
+                self._work(shop, self._start(shop, episode), patience)
+            if search.score == score:
+                self._stride = self._stride / 2 if self._stride > _FINEST_STRIDE else self._stride
+
+    def _take_turn(self) -> None:
+        """The longer nothing has improved, the more of the time goes to the provers. It never gives them all."""
+        if self._search.score < self._score:
+            self._score, self._improved_at = self._search.score, crew.work_done()
+        is_stalled = self._search.best is not None and crew.work_done() > 2 * self._improved_at + _GRACE
+        crew.reweigh(_STALLED_SHARE if is_stalled else _BUSY_SHARE)
+        self._search.engine.spend(5e-4)
+
+    def _aim(self) -> Target:
+        search, horizon = self._search, self._search.instance.horizon
+        if search.instance.goal == "robustness" and math.isfinite(search.bound):
+            if search.best is None:
+                return Target(-search.bound if self._stride == 1 and len(self._agents) == 1 else 0.0)
+            return Target(-search.cap + self._stride * (search.cap - search.bound))
+        if search.instance.goal != "time" or search.best is None:
+            return Target()
+        deadline = int(search.score - max(1, self._stride * (search.score - search.bound)))
+        cut = deadline + max(deadline // 4, 6)
+        return Target(deadline=deadline, cut=cut if self._may_cut and 1.5 * cut < horizon else None)
+
+    def _workshop(self) -> Workshop | None:
+        target = self._aim()
+        if self._shop is None or self._shop.target != target:
+            is_false = self._search.graph(target).root == FALSE
+            self._shop = None if is_false else Workshop(self._search, target)
+            self._champion, self._adapted, self._has_tried_hint = None, None, False
+        return self._shop
+
+    def _start(self, shop: Workshop, episode: int) -> Draft | None:
+        search = self._search
+        if search.hint is not None and not self._has_tried_hint:
+            self._has_tried_hint = True
+            return self._from_plane(shop, search.hint)
+        if search.best is not self._adapted and search.best is not None:
+            self._adapted = search.best
+            return shop.along(self._hastened(shop, search.best_run, search.best.completion_step), _FIRST_SOLVES)
+        if self._champion and episode % 2:
+            return self._champion
+        return self._from_plane(shop, self._routes(shop))
+
+    def _hastened(self, shop: Workshop, run: np.ndarray, completion_step: int) -> np.ndarray:
+        if shop.target.deadline is None:
+            return run
+        tables, now = self._search.tables, self._search.tables.now
+        margins = tables.limits_at(0.0) - tables.rows.values(run)
+        is_pressed = (np.abs(margins) < 1e3 * NOISE).any(axis=0)[: completion_step + 1]
+        knots = np.unique(np.clip([now, completion_step, *np.flatnonzero(is_pressed)], now, None))
+        if len(knots) < 2:
+            return run
+        return retimed(run, knots, apportioned(np.diff(knots), max(shop.target.deadline - now, 0)), len(run))
+
+    def _routes(self, shop: Workshop) -> np.ndarray:
+        """A path for every agent that has one, and NaN for all other signals."""
+        tables = self._search.tables
+        path = np.full((tables.steps, tables.rows.normals.shape[2]), np.nan)
+        steps = (shop.target.deadline or tables.instance.horizon) - tables.now
+        for agent, router in self._routers:
+            if route := router.route(shop.target.floor, steps):
+                points, durations = route.points, np.diff(route.knots)
+                if len(durations) and (not route.is_timed or durations.sum() > steps):
+                    # Speeding up and slowing down take as long on a short leg as on a long one.
+                    durations = apportioned(durations ** self._random.uniform(0.6, 1.0), steps)
+                future = retimed(points, route.knots, durations, tables.steps - tables.now)
+                path[:, agent.plane] = np.vstack([tables.history.states[:-1, agent.plane], future])
+        return path
+
+    def _from_plane(self, shop: Workshop, path: np.ndarray) -> Draft | None:
+        free = shop.reading(np.isnan(path[0]))
+        if len(self._agents) > 1:
+            free |= np.sum([shop.reading(agent.signals) for agent in self._agents], axis=0) > 1
+        return shop.along(np.nan_to_num(path), _FIRST_SOLVES, free=free)
+
+    def _work(self, shop: Workshop, draft: Draft | None, patience: int) -> None:
+        search, failures, is_new = self._search, 0, True
+        while draft and failures < patience and len(draft.leaves):
+            if is_new:
+                if self._champion is None or draft.score < self._champion.score:
+                    self._champion = draft
+                self._submit(shop, draft)
+            if search.hint is not self._hint or self._is_overtaken(shop):
+                return
+            self._take_turn()
+            better = self._changes.tried(shop, draft)
+            draft, failures, is_new = better or draft, 0 if better else failures + 1, better is not None
+        if draft and is_new:
+            self._submit(shop, draft)
+
+    def _is_overtaken(self, shop: Workshop) -> bool:
+        search, target = self._search, shop.target
+        if search.best is None or search.instance.goal in ("effort", "cost"):
+            return False
+        if search.instance.goal == "robustness":
+            return -search.cap > target.floor
+        return target.deadline is None or not search.bound <= target.deadline < search.score
+
+    def _submit(self, shop: Workshop, draft: Draft) -> None:
+        search, target = self._search, shop.target
+        if draft.jumps.sum() > NOISE or (search.instance.goal in ("effort", "cost") and draft.score >= search.cap):
+            return
+        if target.cut is not None:
+            self._may_cut = plan_near(search, draft.run, target) is not None
+            return
+        can_widen = search.sign < 0 and target.floor < -search.bound
+        if not search.engine.is_default or not search.offer(draft.run) or can_widen:
+            plan_from(search, shop.graph_leaves(draft), target)
+        self._adapted = search.best

@@ -1,0 +1,150 @@
+"""The order in which to visit the goals, and the way round the walls: a beam search over legs on the roadmap."""
+
+from collections.abc import Callable, Iterator
+from itertools import count, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from tlmilp.compiler.tables import Tables
+from tlmilp.search.agents import Agent, Duties
+from tlmilp.search.guesses.roadmap import Kept, Roadmap
+
+_MOST_LEGS = 60
+_NOMINAL_PACE = 0.6  # of the full pace, where nothing in the spec says how fast to go
+_SPEEDUP = 1.6
+
+
+class Route(NamedTuple):
+    """Points of the plane, one a step. The `knots` are the steps at which legs end."""
+
+    points: np.ndarray
+    knots: np.ndarray
+    is_timed: bool  # its steps meet windows of the spec, so it should not be slowed down
+
+
+class _Leg(NamedTuple):
+    points: np.ndarray
+    letters: list[bytes]
+    length: float
+
+
+class _Partial(NamedTuple):
+    stage: int
+    point: int
+    length: float
+    steps: int
+    legs: tuple[np.ndarray, ...]
+
+
+class Router:
+    """Each call gives a new route, found with more effort and more chance than the last."""
+
+    def __init__(
+        self, tables: Tables, agent: Agent, random: np.random.Generator, spend: Callable[[float], None]
+    ) -> None:
+        self._tables, self._agent, self._random, self._spend = tables, agent, random, spend
+        self._duties, self._calls = Duties(tables, agent), count()
+        self._outlooks, self._steps_left = self._duties.machine.outlooks, tables.instance.horizon - tables.now
+        self._is_timed = self._duties.is_timed
+        # Axes that share a limit cannot all go at full pace together.
+        shares_a_limit = (np.count_nonzero(tables.hard.normals[:, 0, agent.signals], axis=1) > 1).any()
+        self._time_norm = 1.0 if shares_a_limit else np.inf
+
+    def route(self, floor: float, steps: int) -> Route | None:
+        """One that takes about so many steps, if the spec lets it."""
+        call, random = next(self._calls), self._random
+        norm = (1 if self._tables.instance.goal == "effort" else self._time_norm, 2, np.inf, 1)[call % 4]
+        size = min(60 * 2**call, 500)
+        self._map = roadmap = Roadmap(self._tables, self._agent, self._duties, floor, random, size, norm)
+        self._spend(3e-3 + 2e-7 * len(roadmap.points) ** 2)
+        self._noise, self._width = 0.1 * min(call // 3, 3), min(3 * 2**call, 40)
+        self._speed = _NOMINAL_PACE
+        if self._is_timed:
+            self._speed = min(roadmap.span / max(steps, 1) * random.uniform(1, 1 + min(call, 3)), 1.0)
+        while (found := self._search()) is None and self._is_timed and self._speed < 1:
+            self._speed = min(self._speed * _SPEEDUP, 1.0)
+        if found is None:
+            return None
+        knots = np.cumsum([0, *map(len, found.legs)])
+        return Route(np.vstack([roadmap.points[:1], *found.legs]), knots, self._is_timed)
+
+    def _search(self) -> _Partial | None:
+        self._legs: dict[tuple[Kept, int, int], _Leg] = {}
+        beam, best = [_Partial(stage, 0, 0.0, 0, ()) for stage in self._duties.stages_now()], None
+        seen: dict[tuple[int, int], float] = {}
+        for depth in range(_MOST_LEGS):
+            known, open_ones = len(self._outlooks), []
+            for partial in sorted(beam, key=lambda partial: partial.length):
+                if (best and partial.length >= best.length) or seen.get(partial[:2], np.inf) <= partial.length:
+                    continue
+                seen[partial[:2]] = partial.length
+                if self._outlooks[partial.stage].owed:
+                    open_ones.append(partial)
+                else:
+                    best = partial
+            if not open_ones:
+                break
+            a_goal = np.mean([partial.length for partial in open_ones]) / max(depth, 1)
+            open_ones.sort(key=lambda partial: partial.length + 2 * a_goal * self._outlooks[partial.stage].work)
+            families = filter(None, (list(self._children(partial)) for partial in open_ones))  # dead ends take no place
+            beam = [child for family in islice(families, self._width) for child in family]
+            self._spend(5e-5 * len(beam) + 1e-4 * (len(self._outlooks) - known))
+        return best
+
+    def _children(self, partial: _Partial) -> Iterator[_Partial]:
+        outlook, here = self._outlooks[partial.stage], self._map.letters[partial.point]
+        yield from self._waited(partial)
+        distances = self._map.paths(outlook.kept, partial.point)[0]
+        for condition in outlook.wanted:
+            for points in () if here[condition] else self._map.targets(condition):
+                if len(reachable := points[distances[points] < np.inf]):
+                    target = int(reachable[0])
+                    for child in self._followed(partial, self._leg(outlook.kept, partial.point, target), target):
+                        yield child
+                        if self._outlooks[child.stage].owed >= outlook.owed:
+                            yield from self._waited(child)
+
+    def _followed(self, partial: _Partial, leg: _Leg, target: int) -> list[_Partial]:
+        stages, steps = [partial.stage], partial.steps
+        for letter in leg.letters:
+            steps += self._is_timed
+            stages = self._duties.after(stages, letter, steps == self._steps_left)
+            if not stages or steps == self._steps_left:
+                break
+        legs = (*partial.legs, leg.points[: self._steps_left - partial.steps] if self._is_timed else leg.points)
+        return [_Partial(stage, target, partial.length + leg.length, steps, legs) for stage in stages]
+
+    def _waited(self, partial: _Partial) -> list[_Partial]:
+        """Stay until a duty is done with, as when a window opens or a dwell ends."""
+        stages, owed, letter = [partial.stage], self._outlooks[partial.stage].owed, self._map.letters[partial.point]
+        for waits in range(1, self._steps_left - partial.steps + 1):
+            before, stages = stages, self._duties.after(stages, letter, partial.steps + waits == self._steps_left)
+            if done := [stage for stage in stages if self._outlooks[stage].owed < owed]:
+                legs = (*partial.legs, self._map.points[[partial.point] * waits])
+                length = partial.length + waits * self._speed * self._is_timed
+                return [_Partial(s, partial.point, length, partial.steps + waits * self._is_timed, legs) for s in done]
+            if not stages or stages == before:
+                break
+        return []
+
+    def _leg(self, kept: Kept, source: int, target: int) -> _Leg:
+        if (kept, source, target) not in self._legs:
+            roadmap, path = self._map, [target]
+            distances, before = roadmap.paths(kept, source)
+            while path[-1] != source:
+                path.append(int(before[path[-1]]))
+            path.reverse()
+            moves = np.diff(roadmap.points[path], axis=0) / roadmap.pace
+            times = np.append(0.0, np.linalg.norm(moves, self._time_norm, axis=1).cumsum())
+            length = float(distances[target])
+            shares = np.linspace(0, times[-1], int(np.clip(np.ceil(times[-1] / self._speed), 1, self._steps_left)) + 1)[
+                1:
+            ]
+            points = np.column_stack([np.interp(shares, times, axis) for axis in roadmap.points[path].T])
+            letters = [roadmap.letters[point] for point in path[1:]]
+            if self._is_timed:
+                letters = self._duties.letters(roadmap.rows_hold(points))
+            self._legs[kept, source, target] = _Leg(points, letters, length * (1 + self._noise * self._random.random()))
+            self._spend(1e-4)
+        return self._legs[kept, source, target]

@@ -1,0 +1,120 @@
+"""Drafts of a plan, and the LP that turns any path into one.
+
+A draft always meets the spec, but may cheat on the dynamics: the states that the spec reads can *jump*, at a high
+price. So a path that is too hasty still gets a score, and the duals say where it is short of time. A draft that does
+not jump is a plan.
+"""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from tlmilp.compiler.bounds.moves import step_moves
+from tlmilp.compiler.cost import Charge, charge_objective, charge_steadiness
+from tlmilp.compiler.frame import Frame
+from tlmilp.compiler.unroll import Target
+from tlmilp.search.circuit import Circuit
+from tlmilp.search.relaxation import Relaxation, Solution
+from tlmilp.search.state import Search
+from tlmilp.search.tree import Tree
+from tlmilp.solvers.interface import Stop
+from tlmilp.tolerances import GAP, NOISE
+
+_JUMP_PRICE = 1e4  # in units of the cost
+_MOST_RESELECTIONS = 30
+
+
+@dataclass(frozen=True)
+class Draft:
+    score: float
+    run: np.ndarray
+    jumps: np.ndarray  # (steps, states), from the present on, like `haste`
+    leaves: np.ndarray  # those that it relies on
+    prices: np.ndarray  # of those leaves
+    haste: np.ndarray  # what one more step at each place would save
+
+
+class Workshop:
+    """For one target, whose graph must not be false."""
+
+    def __init__(self, search: Search, target: Target) -> None:
+        self.target, tables = target, search.tables
+        self.frame = frame = Frame(tables, target, is_lean=True)  # a jump may leave the reachable boxes
+        charge = Charge()
+        if search.instance.goal in ("effort", "cost"):
+            charge = charge_objective(frame, search.score, is_capped=False)
+        else:
+            charge_steadiness(frame)
+        self._reads = tables.rows.normals.any(axis=1)
+        self._may_jump = self._reads[:, : tables.rows.states].any(axis=0)
+        rows = frame.dynamics_rows[:, self._may_jump]
+        self.pace = np.abs(step_moves(tables, tables.boxes, tables.steps - 1)[:, tables.now :]).max(axis=(0, 1)) + NOISE
+        self._jumps = frame.builder.columns((2, *rows.shape), list, upper=np.inf)
+        frame.builder.put(rows, self._jumps, np.array([1.0, -1.0])[:, None, None])
+        frame.builder.charge(self._jumps, _JUMP_PRICE)
+        self._circuit = Circuit(search.graph(target))
+        self.relaxation = Relaxation(search.engine, frame, self._circuit, charge)
+        self.row, self.step = self.relaxation.row, self.relaxation.step
+        search.engine.spend(2e-3 + 4e-6 * len(self._circuit))
+
+    def reading(self, signals: np.ndarray) -> np.ndarray:
+        """Which leaves read any of the signals in a mask."""
+        return self._reads[:, signals].any(axis=1)[self.row]
+
+    def graph_leaves(self, draft: Draft) -> np.ndarray:
+        return np.sort(self._circuit.leaves[draft.leaves])
+
+    def along(
+        self, path: np.ndarray, solves: int, cutoff: float = np.inf, free: np.ndarray | None = None
+    ) -> Draft | None:
+        """The draft that makes the choices that suit a path. `free` leaves are no part of it, and are searched for.
+
+        Where the path's choices contradict one another, those that it breaks are searched for too.
+        """
+        values = np.zeros(self.frame.builder.width)
+        path = path[np.minimum(np.arange(self.frame.last + 1), len(path) - 1)]
+        size = self.frame.states.shape[1]
+        values[self.frame.states], values[self.frame.inputs] = path[:, :size], path[:-1, size:]
+        margins = self.relaxation.margins(values)
+        if free is not None:
+            margins[free] = 0.0
+        leaves = self._circuit.select(self._circuit.shortfalls(margins))
+        leaves = leaves if free is None else leaves[~free[leaves]]
+        if not self.relaxation.is_empty(self.relaxation.narrowed(self.relaxation.outright, leaves)):
+            draft = self.keeping(leaves, solves, cutoff)
+            if draft or (cutoff < np.inf and not self.relaxation.has_rows):
+                return draft
+        held = leaves[margins[leaves] >= -NOISE]
+        return self.keeping(held, solves, cutoff) if len(held) < len(leaves) else None
+
+    def keeping(self, leaves: np.ndarray, solves: int, cutoff: float) -> Draft | None:
+        """The first draft below `cutoff` that a short search finds with these leaves imposed."""
+        tree = Tree(self.relaxation, self.relaxation.narrowed(self.relaxation.outright, leaves), cutoff, may_jump=True)
+        found = next(filter(None, islice(tree.candidates(), solves)), None)
+        return found and self._settled(found)
+
+    def _settled(self, solution: Solution) -> Draft:
+        """A solution often suits other choices too, which leave more room. Take those for as long as that pays."""
+        relaxation, draft = self.relaxation, self._draft(solution)
+        for _ in range(_MOST_RESELECTIONS):
+            better = relaxation.solve(relaxation.narrowed(relaxation.outright, draft.leaves), self.beats(draft))
+            if better.stop is not Stop.OPTIMAL:
+                break
+            draft = self._draft(better)
+        return draft
+
+    def beats(self, draft: Draft) -> float:
+        """The score below which another draft is better."""
+        return (
+            draft.score - GAP * abs(draft.score - self.relaxation.charge.base) / 4 - NOISE * self.relaxation.charge.unit
+        )
+
+    def _draft(self, solution: Solution) -> Draft:
+        values, run = solution.values, self.frame.run_in(solution.values)
+        leaves = self._circuit.select(self._circuit.shortfalls(self.relaxation.margins(values)))
+        prices, costates = self.relaxation.prices(leaves, values)
+        moves = np.diff(run[self.frame.tables.now :, : costates.shape[1]], axis=0)
+        jumps = np.zeros(moves.shape)
+        jumps[:, self._may_jump] = values[self._jumps].sum(axis=0)
+        return Draft(solution.score, run, jumps, leaves, prices, -costates * moves)

@@ -1,0 +1,176 @@
+"""The run as one warm LP, with no binaries and no M. Leaves of the graph are switched on and off as bounds."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tlmilp.compiler.bounds.moves import cumulative_moves
+from tlmilp.compiler.cost import Charge
+from tlmilp.compiler.frame import Frame
+from tlmilp.search.circuit import Circuit
+from tlmilp.search.engine import Engine
+from tlmilp.solvers.guard import without_specks
+from tlmilp.solvers.interface import Outcome, Stop
+from tlmilp.tolerances import CLOSED, FARTHEST, TIE
+
+_NEAR = 0.02  # a row this close to being broken is put in the LP ahead of need
+_MOST_IDLE_ROWS = 60
+
+
+class Solution(NamedTuple):
+    stop: Stop
+    score: float = np.inf
+    values: np.ndarray = np.zeros(0)
+
+
+class Relaxation:
+    """Each leaf bounds one *quantity*: a column if it reads one signal, and otherwise a row, made when first needed.
+
+    `ends` hold the quantities' upper bounds and then their negated lower ones, so that imposing anything is `minimum`.
+    """
+
+    def __init__(self, engine: Engine, frame: Frame, circuit: Circuit, charge: Charge) -> None:
+        from tlmilp.solvers.warm import WarmLP
+
+        self.frame, self.circuit, self.charge, self._engine = frame, circuit, charge, engine
+        self._program = program = without_specks(frame.builder.finish())[1]
+        self._lp, self._width = WarmLP(program, engine.threads), len(program.cost)
+        self._tabulate_leaves()
+        nothing = np.full(len(self._examples), np.inf)
+        self._open = np.concatenate([program.upper, nothing, -program.lower, nothing])
+        self._ends = self._open.copy()  # as the LP has them
+        self._rows = np.zeros(0, dtype=int)  # the quantity of each added row
+        self._last = np.clip(0.0, program.lower, program.upper)
+        self.outright = self.narrowed(self._open, circuit.outright.leaves)
+        self.work = 0.0
+        engine.note(program)
+
+    def _tabulate_leaves(self) -> None:
+        frame, rows, program = self.frame, self.frame.tables.rows, self._program
+        row, self.step = np.divmod(self.circuit.leaves, frame.tables.steps)
+        is_real = row < len(rows)  # the rest are the clock's, and bound nothing
+        self.row = row
+        row, step = row[is_real], self.step[is_real]
+        normals = rows.normals_at(row, step)
+        leaf, signal = np.nonzero(normals)
+        columns = np.hstack([frame.states[step], frame.inputs[np.minimum(step - rows.held[row], frame.last - 1)]])
+        starts = np.searchsorted(leaf, np.arange(len(is_real) + 1))
+        matrix = csr_array((normals[leaf, signal], columns[leaf, signal], starts), shape=(len(is_real), self._width))
+        self._limits, keys = np.full(len(is_real), np.inf), np.full(len(is_real), -1)
+        self._limits[is_real], keys[is_real] = frame.limits[row, step], rows.direction[row] * frame.tables.steps + step
+        relaxed = without_specks(replace(program, matrix=matrix, row_lower=self._limits, row_upper=self._limits))[1]
+        self._left_sides = matrix = relaxed.matrix
+
+        is_column = np.diff(matrix.indptr) == 1
+        entries = matrix.indptr[:-1][is_column]
+        _, first, quantity = np.unique(keys[~is_column], return_index=True, return_inverse=True)
+        self._examples = np.flatnonzero(~is_column)[first]  # a leaf for each quantity that is a row
+        self._count = count = self._width + len(first)
+        weights, slots = np.ones(len(keys)), np.empty(len(keys), dtype=int)
+        slots[is_column], slots[~is_column] = matrix.indices[entries], self._width + quantity
+        weights[is_column] = matrix.data[entries]
+        self._slots, self._opposite_slots = slots + count * (weights < 0), slots + count * (weights > 0)
+        self._bounds, self._opposite_bounds = relaxed.row_upper / np.abs(weights), -relaxed.row_lower / np.abs(weights)
+        self._bounds[self._bounds > FARTHEST] = np.inf
+        self.has_rows = bool((keys[~is_column] >= 0).any())
+
+    def narrowed(self, ends: np.ndarray, leaves: np.ndarray, broken: np.ndarray | None = None) -> np.ndarray:
+        """`ends`, for runs on which `leaves` hold and the `broken` ones hold at most with equality."""
+        ends = ends.copy()
+        np.minimum.at(ends, self._slots[leaves], self._bounds[leaves])
+        if broken is not None:
+            np.minimum.at(ends, self._opposite_slots[broken], self._opposite_bounds[broken])
+        return ends
+
+    def dead_leaves(self, ends: np.ndarray) -> np.ndarray | None:
+        """The leaves that no run within `ends` can meet, since a state would have to outrun its greatest change a step.
+
+        None if that leaves no run at all.
+        """
+        slots, reach, gains = self._travel
+        ends = ends.copy()
+        high = np.minimum(ends[slots], reach)
+        high = np.minimum.accumulate(high - gains[0]) + gains[0]
+        ends[slots] = np.minimum.accumulate((high + gains[1])[::-1])[::-1] - gains[1] + TIE
+        return None if self.is_empty(ends) else self._bounds + ends[self._opposite_slots] < -TIE
+
+    @cached_property
+    def _travel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For both ends of the states that the spec reads: their slots, their reach, and how much they gain either way."""
+        frame, tables = self.frame, self.frame.tables
+        rise, fall, known = cumulative_moves(tables, tables.boxes, frame.last)
+        states = np.flatnonzero(known & tables.rows.normals.any(axis=(0, 1))[: len(known)])
+        columns, rise, fall = frame.states[:, states], rise[:, states], fall[:, states]
+        reach = np.hstack([tables.boxes.high[: len(columns), states], -tables.boxes.low[: len(columns), states]])
+        return (
+            np.hstack([columns, self._count + columns]),
+            reach,
+            np.array([np.hstack([rise, -fall]), np.hstack([-fall, rise])]),
+        )
+
+    def is_empty(self, ends: np.ndarray) -> bool:
+        return bool((ends[: self._count] + ends[self._count :] < -TIE).any())
+
+    def margins(self, values: np.ndarray) -> np.ndarray:
+        """By how much each leaf holds."""
+        return self._limits - self._left_sides @ values
+
+    def solve(self, ends: np.ndarray, cutoff: float = np.inf) -> Solution:
+        """INFEASIBLE means that no run within `ends` scores below `cutoff`."""
+        if self.is_empty(ends):
+            return Solution(Stop.INFEASIBLE)
+        high = ends[: self._count]
+        low = np.minimum(-ends[self._count :], high)
+        self._update(ends, low, high)
+        self._add_rows(low, high, _NEAR)
+        while True:
+            outcome = self._run((cutoff - self.charge.base) / self.charge.unit)
+            if outcome.values is None:
+                return Solution(outcome.stop)
+            self._last = outcome.values
+            if not self._add_rows(low, high, -TIE):
+                return Solution(Stop.OPTIMAL, self.charge.score(outcome.bound), outcome.values)
+
+    def _run(self, cutoff: float) -> Outcome:
+        outcome = self._lp.solve(cutoff, self._engine.seconds_left)
+        self.work += self._engine.count_lp(self._lp.height + self._width, self._lp.pivots, len(self.circuit))
+        return outcome
+
+    def _update(self, ends: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        differs = ends != self._ends
+        is_changed, self._ends = differs[: self._count] | differs[self._count :], ends
+        if len(columns := np.flatnonzero(is_changed[: self._width])):
+            self._lp.set_columns(columns, low[columns], high[columns])
+        if len(self._rows):
+            first = self._lp.height - len(self._rows)
+            is_idle = (low[self._rows] == -np.inf) & (high[self._rows] == np.inf) & ~is_changed[self._rows]
+            if is_idle.sum() > max(_MOST_IDLE_ROWS, first // 4):
+                self._lp.delete_rows(first + np.flatnonzero(is_idle))
+                self._rows = self._rows[~is_idle]
+            if len(rows := np.flatnonzero(is_changed[self._rows])):
+                self._lp.set_rows(first + rows, low[self._rows[rows]], high[self._rows[rows]])
+
+    def _add_rows(self, low: np.ndarray, high: np.ndarray, within: float) -> bool:
+        """Add the missing rows that the last solution keeps by less than `within`, if any, and those near them."""
+        if not self.has_rows:
+            return False
+        values = (self._left_sides @ self._last)[self._examples]
+        room = np.minimum(high[self._width :] - values, values - low[self._width :])
+        room[self._rows - self._width] = np.inf
+        if room.min() >= within:
+            return False
+        fresh = np.flatnonzero(room < _NEAR)
+        self._lp.add_rows(self._left_sides, self._examples[fresh], low[self._width + fresh], high[self._width + fresh])
+        self._rows = np.concatenate([self._rows, self._width + fresh])
+        return True
+
+    def prices(self, leaves: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At the last solution: the price of each of these leaves, and of a push on each state at each step."""
+        on_columns, on_rows = self._lp.duals()
+        duals = np.zeros(self._count)
+        duals[: self._width], duals[self._rows] = on_columns, on_rows[len(on_rows) - len(self._rows) :]
+        is_tight = np.abs(self.margins(values)[leaves]) < CLOSED
+        return np.abs(duals[self._slots[leaves] % self._count]) * is_tight, on_rows[self.frame.dynamics_rows]
