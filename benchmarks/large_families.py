@@ -37,7 +37,7 @@ def maze(random: Random, objective: str, angle: float = 0.0) -> Problem:
     spec += [f"G !{name}" for name in sets]
     for number, place in enumerate(sorted(random.choice(range(1, len(way) - 1), 3, replace=False))):
         near_side = networkx.node_connected_component(
-            networkx.restricted_view(tree, [], [way[place : place + 2]]), way[0]
+            networkx.restricted_view(tree, [], [tuple(way[place : place + 2])]), way[0]
         )
         rooms = sorted(near_side - set(way)) or sorted(near_side)
         room = _ROOM * np.array(rooms[random.integers(len(rooms))])

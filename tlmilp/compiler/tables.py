@@ -12,7 +12,7 @@ from tlmilp.compiler.scale import scaled_dynamics, scaled_history
 from tlmilp.compiler.support import Rise
 from tlmilp.compiler.tighten import tightening
 from tlmilp.logic.normal_form import NormalForm, normal_form
-from tlmilp.model.dynamics import Dynamics, History
+from tlmilp.model.dynamics import Dynamics, History, growth
 from tlmilp.model.instance import Instance
 from tlmilp.tolerances import CLOSED, STRICT, TIE
 
@@ -49,9 +49,8 @@ class Tables:
 
     @cached_property
     def growth(self) -> float:
-        """About how much the plant's fastest mode grows over the horizon, without feedback."""
-        radius = np.abs(np.linalg.eigvals(self.dynamics.A)).max()
-        return float(np.exp(min(np.log(max(radius, 1.0)) * self.dynamics.horizon, np.log(HUGE))))
+        """Of the plant's fastest mode over the horizon, without feedback."""
+        return growth(self.dynamics.A, self.dynamics.horizon)
 
     def limits_at(self, robustness: float) -> np.ndarray:
         """The limits under which each row holds with at least this robustness."""

@@ -1,5 +1,7 @@
 """Stepping the system under a plan's policy."""
 
+import sys
+
 import numpy as np
 
 from tlmilp.model.instance import Instance
@@ -43,3 +45,13 @@ def follow(
     moved[..., history.now :, :] += origin[:size]
     moved[..., : history.now + 1, :] = history.states
     return moved, applied
+
+
+def rounding_drift(instance: Instance, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """About how far another machine's replay of the run could lie from this one, if the plant magnifies rounding."""
+    dynamics, drift = instance.dynamics, np.zeros(states.shape)
+    terms = np.abs(dynamics.transition) @ np.abs(np.hstack([states[:-1], inputs]))[..., None]
+    errors = sys.float_info.epsilon / 4 * terms[..., 0]
+    for step in range(instance.now, instance.horizon):
+        drift[step + 1] = dynamics.error_transition[step % len(dynamics.error_transition)] @ drift[step] + errors[step]
+    return drift

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlmilp.judge.replay import replay
+from tlmilp.judge.replay import replay, rounding_drift
 from tlmilp.judge.worst_case import WorstCase
 from tlmilp.logic.formula import Formula
 from tlmilp.logic.monitor import Monitor
-from tlmilp.model.dynamics import samples
+from tlmilp.model.dynamics import growth, samples
 from tlmilp.model.instance import Instance
-from tlmilp.tolerances import NOISE
+from tlmilp.tolerances import NOISE, ROUNDING, TIE
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Verifier:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self.worst_case = WorstCase(instance)
+        self._magnifies_rounding = growth(instance.dynamics.error_transition, instance.horizon) * ROUNDING > TIE
         self._limits = instance.limits.from_step(instance.now)
 
     def monitor(self, states: np.ndarray, inputs: np.ndarray, distrusted: Collection[Formula] = ()) -> Monitor:
@@ -65,6 +66,17 @@ class Verifier:
         )
         return not limits.excess(samples(states, inputs), instance.scale.units, rise).any()
 
+    def _survives_rounding(self, states: np.ndarray, inputs: np.ndarray, completion_step: int) -> bool:
+        """A plan that balances an unstable plant on the last digit is luck, and no guarantee."""
+        if not self._magnifies_rounding:
+            return True
+        drift = rounding_drift(self._instance, states, inputs)
+        return all(
+            self._keeps_limits(other, inputs)
+            and self.monitor(other, inputs).judge(self._instance.formula).completion_step in range(completion_step + 1)
+            for other in (states + drift, states - drift)
+        )
+
     def verify(self, states: np.ndarray, inputs: np.ndarray) -> Plan | None:
         """The plan that following this run gives, if it is sure to keep the spec and the limits."""
         instance = self._instance
@@ -74,8 +86,8 @@ class Verifier:
                 return None
             monitor = self.monitor(states, inputs)
             _, robustness, completion_step = monitor.judge(instance.formula)
-        if completion_step is None:
-            return None
+            if completion_step is None or not self._survives_rounding(states, inputs, completion_step):
+                return None
         if robustness < 0 or robustness < NOISE * monitor.finest_unit < np.inf:  # the verdict is in, so this is a tie
             robustness = 0.0
         objective = {"feasible": 0, "time": completion_step, "robustness": robustness}.get(instance.goal)

@@ -73,3 +73,9 @@ class Dynamics:
 def samples(states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
     """States and inputs side by side, a row a step. The last sample sees the last input."""
     return np.concatenate([states, np.concatenate([inputs, inputs[..., -1:, :]], axis=-2)], axis=-1)
+
+
+def growth(transition: np.ndarray, steps: int) -> float:
+    """About how much the fastest mode of a stack of matrices grows in so many steps."""
+    with np.errstate(over="ignore"):
+        return float(np.maximum(np.abs(np.linalg.eigvals(transition)).max(), 1.0) ** steps)

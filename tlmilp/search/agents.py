@@ -31,12 +31,10 @@ def find_agents(tables: Tables) -> list[Agent]:
     form, size = tables.form, tables.rows.states
     links = tables.dynamics.transition.any(axis=0)
     part = connected_components(np.pad(links, ((0, links.shape[1] - size), (0, 0))), directed=False)[1]
-    row_reads = tables.rows.normals.any(axis=1)
-    reads, has_goal = np.zeros((len(form.nodes), len(part)), dtype=bool), [False] * len(form.nodes)
+    reads, has_goal = _reads(tables), [False] * len(form.nodes)
     for index, node in enumerate(form.nodes):
-        reads[index] = row_reads[node.atom] if node.atom >= 0 else reads[list(node.operands)].any(axis=0)
         has_goal[index] = node.op is Op.UNTIL or any(has_goal[operand] for operand in node.operands)
-    in_plane = _positions(links, row_reads.any(axis=0))
+    in_plane = _positions(links, reads.any(axis=0))
     conjuncts = [index for index in form.conjuncts(form.root) if reads[index].any()]
     for index in sorted(conjuncts, key=lambda index: (not has_goal[index], reads[index].sum())):
         joined = np.isin(part, part[reads[index]])
@@ -47,6 +45,21 @@ def find_agents(tables: Tables) -> list[Agent]:
         own = np.array(conjuncts)[~reads[conjuncts][:, ~signals].any(axis=1)]
         agents.append(Agent(signals, np.flatnonzero(signals & in_plane), tuple(own.tolist())))
     return agents
+
+
+def conjuncts_within(tables: Tables, signals: np.ndarray) -> list[int]:
+    """The top-level conjuncts that read only the signals in a mask."""
+    reads = _reads(tables)
+    return [index for index in tables.form.conjuncts(tables.form.root) if not reads[index, ~signals].any()]
+
+
+def _reads(tables: Tables) -> np.ndarray:
+    """(nodes, signals)"""
+    by_row = tables.rows.normals.any(axis=1)
+    reads = np.zeros((len(tables.form.nodes), by_row.shape[1]), dtype=bool)
+    for index, node in enumerate(tables.form.nodes):
+        reads[index] = by_row[node.atom] if node.atom >= 0 else reads[list(node.operands)].any(axis=0)
+    return reads
 
 
 def _positions(links: np.ndarray, is_read: np.ndarray) -> np.ndarray:

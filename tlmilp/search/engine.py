@@ -62,7 +62,7 @@ class Engine:
         """Only a MILP is held to the clock: the LP that turns its last solution into a plan must still run."""
         is_milp, stopped = bool(program.integer.any()), list[BaseException]()
         if is_milp:
-            self.spend(2e-3 + 1e-5 * program.matrix.nnz)
+            self.spend(5e-3 + 1e-7 * len(program.row_lower) ** 2)  # its first LP, which cannot be paused
         self.calls += 1
         self.note(program)
 

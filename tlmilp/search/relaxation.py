@@ -45,7 +45,7 @@ class Relaxation:
         self._rows = np.zeros(0, dtype=int)  # the quantity of each added row
         self._last = np.clip(0.0, program.lower, program.upper)
         self.outright = self.narrowed(self._open, circuit.outright.leaves)
-        self.work = 0.0
+        self.work, self.random = 0.0, np.random.default_rng(0)
         engine.note(program)
 
     def _tabulate_leaves(self) -> None:

@@ -11,6 +11,7 @@ from tlmilp.search.crew import Crew, Job
 from tlmilp.search.guesses.improver import improve
 from tlmilp.search.proofs import branching, milp
 from tlmilp.search.proofs.flood import flood
+from tlmilp.search.proofs.subteams import bound_by_subteams
 from tlmilp.search.proofs.widths import inscribed_widths
 from tlmilp.search.repair import by_deadline
 from tlmilp.search.state import Search
@@ -36,6 +37,7 @@ def _jobs(search: Search) -> list[Job]:
     if goal == "time":
         jobs.append(Job(partial(branching.soonest, search) if is_default else partial(_refute_deadlines, search, True)))
         jobs.append(Job(partial(_refute_deadlines, search, False), 0.4, 0.5))
+        jobs.append(Job(partial(bound_by_subteams, search), 0.3, 0.7, proves=False))
     elif goal == "robustness":
         jobs.append(Job(partial(_refute_floors, search, first, 0.0), 0.03))
         jobs.append(Job(partial(_refute_floors, search, first, 0.5), 0.3, 0.5))
@@ -44,10 +46,7 @@ def _jobs(search: Search) -> list[Job]:
         jobs.append(Job(partial(_find_and_optimise, search, first), 0.02))
         jobs += [Job(partial(_find_and_optimise, search, milp), 0.4, 0.5)] * is_default
     jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost")
-    import os
-
-    off = os.environ.get("OFF", "-").split(",")
-    return [j for j in jobs if not any(o in j.work.func.__name__ + str(j.work.args[1:]) for o in off)]
+    return jobs
 
 
 def earliest_completion(search: Search, floor: float = 0.0) -> float:

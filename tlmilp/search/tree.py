@@ -21,6 +21,7 @@ from tlmilp.tolerances import TIE
 
 _NONE = np.zeros(0, dtype=int)
 _DIVE_WIDTH = 2  # children that a dive compares
+_MANY_OPTIONS = 24
 _TOO_LATE = 1e3  # the shortfall of a step past a node's bound
 _MOST_SHELVED = 200_000  # past this it only dives, so that memory stays bounded
 
@@ -55,6 +56,8 @@ class Tree:
     ) -> None:
         self._relaxation, self._circuit, self._ends = relaxation, relaxation.circuit, ends
         self.cutoff, self._dive_every, self._may_jump = cutoff, dive_every, may_jump
+        self._random, self._blame = relaxation.random, np.ones(len(self._circuit))
+        self.dead_ends = 0
         self._is_timed = relaxation.frame.target.timed
         self._heap: list[tuple[float, int, int, _Node]] = []
         self._order, self._failed, self._working = count(), np.inf, -np.inf
@@ -82,13 +85,17 @@ class Tree:
         """Solve the children that are due; or, in a dive, the first few that are open, and go on from the best."""
         while node.options and node.bound < self.cutoff:
             children: list[_Node] = []
+            width = self._spread(node.options) if is_dive and not self._is_timed and not node.taken else _DIVE_WIDTH
             while (
                 node.options and (not self._is_timed or node.options[-1][0] <= node.bound) and node.bound < self.cutoff
             ):
                 yield self._solve(self._child(node), children)
                 is_as_good = bool(children) and children[-1].bound <= node.bound + TIE * abs(node.bound)
-                if is_dive and (is_as_good or (len(children) == _DIVE_WIDTH and not self._is_timed)):
+                if is_dive and (is_as_good or (len(children) == width and not self._is_timed)):
                     break
+            if not children and not node.options:
+                self.dead_ends += 1
+                self._blame[node.split[-1]] += 1
             children.sort(key=lambda child: child.bound)
             goes_on = is_dive and bool(children) and (not self._is_timed or children[0].bound <= node.bound)
             if node.options:
@@ -98,6 +105,15 @@ class Tree:
             if not goes_on:
                 return
             node = children[0]
+
+    def _spread(self, options: list[tuple[float, Option]]) -> int:
+        """Of many options, a dive also compares the latest and one at random: the nearest tend to be all alike."""
+        if len(options) <= _MANY_OPTIONS:
+            return _DIVE_WIDTH
+        options.append(options.pop(int(self._random.integers(len(options)))))
+        options.append(options.pop(max(range(len(options)), key=lambda index: options[index][1][-1])))
+        options[-3:] = options[-3:][::-1]
+        return _DIVE_WIDTH + 1
 
     def _shelve(self, nodes: list[_Node]) -> None:
         for node in nodes:
@@ -145,7 +161,7 @@ class Tree:
         unmet[node.split] = 0.0
         if unmet[required].max(initial=0.0) <= TIE:
             return solution
-        choice = int(required[unmet[required].argmax()])
+        choice = int(required[(unmet[required] * self._blame[required]).argmax()])
         options = circuit.options(choice, np.maximum(earliest, node.bound) if self._is_timed else earliest, shortfalls)
         node.options = [option for option in reversed(options) if option[1] not in node.covered]
         node.bound, node.split = max(node.bound, solution.score), np.append(node.split, choice)

@@ -9,6 +9,7 @@ from tlmilp.tolerances import NOISE
 
 _SOLVES = 30  # for the search inside one change
 _LENIENCE = 0.05  # a new path may score this much worse at first, since settling may yet win that back
+_KICKS = 6
 _MEMORY = 0.98
 
 
@@ -23,17 +24,29 @@ class Changes:
         rates = (self._wins + 0.2) / self._work
         rates[0] *= draft.jumps.sum() > NOISE
         kind, before = self._pick(np.sqrt(rates) / np.sqrt(self._work)), shop.relaxation.work
-        self._shop, self._draft = shop, draft
-        self._leaf = int(draft.leaves[self._pick(np.sqrt(draft.prices))])
-        owners = [agent.signals for agent in self._agents if shop.reading(agent.signals)[self._leaf]]
-        self._signals = (
-            owners[self._random.integers(len(owners))] if owners else np.ones(draft.run.shape[1], dtype=bool)
-        )
+        self._focus(shop, draft)
         found = self._kinds[kind]()
         found = found if found and found.score < shop.beats(draft) else None
         self._wins[kind] = _MEMORY * self._wins[kind] + (found is not None)
         self._work[kind] = _MEMORY * self._work[kind] + shop.relaxation.work - before + 1e-3
         return found
+
+    def kicked(self, shop: Workshop, draft: Draft) -> Draft | None:
+        """The best of a few drafts in another order, however poor. Small changes may then take it past the original."""
+        kicks = []
+        for _ in range(_KICKS):
+            self._focus(shop, draft)
+            kicks.append(self._reorder(np.inf))
+        others = [kick for kick in kicks if kick and abs(kick.score - draft.score) > draft.score - shop.beats(draft)]
+        return min(others, key=lambda kick: kick.score, default=None)
+
+    def _focus(self, shop: Workshop, draft: Draft) -> None:
+        """Pick a leaf, the dearer the likelier, and an agent that it reads."""
+        self._shop, self._draft = shop, draft
+        self._leaf = int(draft.leaves[self._pick(np.sqrt(draft.prices))])
+        owners = [agent.signals for agent in self._agents if shop.reading(agent.signals)[self._leaf]]
+        everything = np.ones(draft.run.shape[1], dtype=bool)
+        self._signals = owners[self._random.integers(len(owners))] if owners else everything
 
     def _pick(self, weights: np.ndarray) -> int:
         totals = (weights + NOISE * (weights.max() or 1.0)).cumsum()
@@ -50,9 +63,9 @@ class Changes:
         now, last = shop.frame.tables.now, min(shop.frame.last, shop.target.deadline or shop.frame.last)
         return np.unique(np.clip([now, last, *pressed], now, last))
 
-    def _follow(self, path: np.ndarray) -> Draft | None:
+    def _follow(self, path: np.ndarray, lenience: float = _LENIENCE) -> Draft | None:
         path, draft = np.where(self._signals, path, self._draft.run), self._draft
-        slack = _LENIENCE * abs(draft.score - self._shop.relaxation.charge.base)
+        slack = lenience * (abs(draft.score - self._shop.relaxation.charge.base) + NOISE)
         return self._shop.along(path, _SOLVES, draft.score + slack)
 
     def _make_time(self) -> Draft | None:
@@ -95,17 +108,27 @@ class Changes:
         durations[taker] += steps
         return self._follow(retimed(draft.run, knots, durations, len(draft.run)))
 
-    def _reorder(self) -> Draft | None:
+    def _reorder(self, lenience: float = _LENIENCE) -> Draft | None:
         """Run a stretch backwards, or put it after the next one."""
         knots, order = self._knots(), np.arange(len(self._draft.run))
         if len(knots) < 4:
             return None
-        first, middle, last = np.sort(self._random.choice(knots, 3, replace=False)) + 1
+        span = 2 + self._some(len(knots) - 3)
+        at = self._random.integers(len(knots) - span)
+        first, middle, last = knots[[at, at + self._random.integers(1, span), at + span]] + 1
         if self._random.random() < 0.5:
             order[first:last] = order[first:last][::-1]
         else:
             order[first:last] = np.roll(order[first:last], last - middle)
-        return self._follow(self._draft.run[order])
+        run, pace = self._draft.run[order], self._shop.pace
+        knots = np.union1d(np.argsort(order)[knots], knots[[0, -1]])
+        # The new joins are long hops, and need time in proportion.
+        hops = (np.abs(np.diff(run[: knots[-1] + 1, : len(pace)], axis=0)) / pace)[:, self._shop.is_read].max(
+            axis=1, initial=0
+        )
+        usual = np.median(hops[knots[0] :]) + NOISE
+        weights = np.add.reduceat(np.clip(hops / usual, 1.0, len(run)), knots[:-1])
+        return self._follow(retimed(run, knots, apportioned(weights, knots[-1] - knots[0]), len(run)), lenience)
 
     def _rethink_window(self) -> Draft | None:
         """Search again for the agent's choices over some steps."""

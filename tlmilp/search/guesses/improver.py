@@ -22,11 +22,13 @@ from tlmilp.search.repair import plan_from, plan_near
 from tlmilp.search.state import Search
 from tlmilp.tolerances import NOISE
 
-_FIRST_PATIENCE, _MOST_PATIENCE = 4, 150  # changes in a row that may fail in one episode
+_FIRST_PATIENCE, _LEAST_PATIENCE, _MOST_PATIENCE = 4, 10, 60  # changes in a row that may fail in one episode
+_FAR_BEHIND = 1.3
 _FIRST_SOLVES = 2000  # for the search that fills in a new route
 _FINEST_STRIDE = 1 / 64  # of the gap in robustness
-_BUSY_SHARE, _STALLED_SHARE = 2.0, 0.3
-_GRACE = 0.01  # seconds of work
+_BUSY_SHARE, _STALLED_SHARE = 2.0, 0.25
+_GRACE = 2  # episodes
+_EARLY = 0.3  # seconds of work
 
 
 def improve(search: Search) -> None:
@@ -48,28 +50,44 @@ class _Improver:
         self._champion: Draft | None = None
         self._adapted: Plan | None = None  # the best plan that an episode for this aim has started from
         self._may_cut, self._has_tried_hint = True, False
-        self._score, self._improved_at = math.inf, 0.0
+        self._score, self._improved_in, self._episode = math.inf, 0, 0
+        self._inherited: tuple[Draft | None, int | None] = None, None  # the last aim's best draft, and its deadline
+        self._polishings = 0  # episodes that have started from the champion without improving it
+        self._retreats = 0  # in a row
         self._hint: np.ndarray | None = None
 
     def run(self) -> None:
         search = self._search
         for episode in count():
+            self._episode = episode
             self._take_turn()
             if search.hint is not self._hint:  # it is as quick as the bound, so aim at that
                 self._hint, self._has_tried_hint, self._stride = search.hint, False, 1.0
             score, shop = search.score, self._workshop()
             if shop is not None:
-                patience = min(_FIRST_PATIENCE + 2 * episode, _MOST_PATIENCE)
+                is_bold = shop.target.deadline is not None and shop.target.deadline < score - 1
+                patience = _FIRST_PATIENCE if is_bold else min(_FIRST_PATIENCE + 2 * episode, _MOST_PATIENCE)
                 self._work(shop, self._start(shop, episode), patience)
             if search.score == score:
-                self._stride = self._stride / 2 if self._stride > _FINEST_STRIDE else self._stride
+                self._retreat(shop)
+            self._retreats = min(self._retreats + 1, 10) * (search.score == score)
+
+    def _retreat(self, shop: Workshop | None) -> None:
+        """Aim nearer to the best plan: by the steps that the best draft lacks, or else by half."""
+        search, self._stride = self._search, max(self._stride / 2, _FINEST_STRIDE)
+        if shop and shop.target.deadline is not None and self._champion and search.score > search.bound:
+            lacking = math.ceil((self._champion.jumps / shop.pace).sum(axis=0).max()) * 2**self._retreats
+            self._stride = max(
+                self._stride, (search.score - shop.target.deadline - lacking) / (search.score - search.bound)
+            )
 
     def _take_turn(self) -> None:
-        """The longer nothing has improved, the more of the time goes to the provers. It never gives them all."""
+        """When it stalls, the provers get more of the time: most of it at first, since small problems end there."""
         if self._search.score < self._score:
-            self._score, self._improved_at = self._search.score, crew.work_done()
-        is_stalled = self._search.best is not None and crew.work_done() > 2 * self._improved_at + _GRACE
-        crew.reweigh(_STALLED_SHARE if is_stalled else _BUSY_SHARE)
+            self._score, self._improved_in = self._search.score, self._episode
+        is_stalled = self._search.best is not None and self._episode > 2 * self._improved_in + _GRACE
+        stalled_share = _STALLED_SHARE if crew.work_done() < _EARLY else 1.0
+        crew.reweigh(stalled_share if is_stalled else _BUSY_SHARE * (1 if self._search.best else 2))
         self._search.engine.spend(5e-4)
 
     def _aim(self) -> Target:
@@ -82,14 +100,16 @@ class _Improver:
             return Target()
         deadline = int(search.score - max(1, self._stride * (search.score - search.bound)))
         cut = deadline + max(deadline // 4, 6)
-        return Target(deadline=deadline, cut=cut if self._may_cut and 1.5 * cut < horizon else None)
+        return Target(deadline=deadline, cut=cut if self._may_cut and cut < horizon - 1 else None)
 
     def _workshop(self) -> Workshop | None:
         target = self._aim()
         if self._shop is None or self._shop.target != target:
+            inherited = (self._champion, self._shop.target.deadline) if self._shop else (None, None)
             is_false = self._search.graph(target).root == FALSE
             self._shop = None if is_false else Workshop(self._search, target)
             self._champion, self._adapted, self._has_tried_hint = None, None, False
+            self._inherited = inherited
         return self._shop
 
     def _start(self, shop: Workshop, episode: int) -> Draft | None:
@@ -97,23 +117,32 @@ class _Improver:
         if search.hint is not None and not self._has_tried_hint:
             self._has_tried_hint = True
             return self._from_plane(shop, search.hint)
+        (draft, deadline), self._inherited = self._inherited, (None, None)
+        if draft and deadline is not None and (extra := (shop.target.deadline or 0) - deadline) >= 0:
+            knots = np.arange(search.tables.now, deadline + 1)
+            lacking = (draft.jumps / shop.pace).max(axis=1)[: len(knots) - 1]
+            if len(lacking):
+                durations = 1 + apportioned(lacking, extra, least=0)
+                return shop.along(retimed(draft.run, knots, durations, search.tables.steps), _FIRST_SOLVES)
         if search.best is not self._adapted and search.best is not None:
             self._adapted = search.best
             return shop.along(self._hastened(shop, search.best_run, search.best.completion_step), _FIRST_SOLVES)
-        if self._champion and episode % 2:
-            return self._champion
+        if self._champion and episode % 2 and len(self._champion.leaves):
+            self._polishings += 1
+            is_worn = self._random.random() > 1 / self._polishings**0.5
+            return (self._changes.kicked(shop, self._champion) if is_worn else None) or self._champion
         return self._from_plane(shop, self._routes(shop))
 
     def _hastened(self, shop: Workshop, run: np.ndarray, completion_step: int) -> np.ndarray:
         if shop.target.deadline is None:
             return run
         tables, now = self._search.tables, self._search.tables.now
-        margins = tables.limits_at(0.0) - tables.rows.values(run)
+        margins = tables.limits_at(0.0)[:, : len(run)] - tables.rows.values(run)
         is_pressed = (np.abs(margins) < 1e3 * NOISE).any(axis=0)[: completion_step + 1]
         knots = np.unique(np.clip([now, completion_step, *np.flatnonzero(is_pressed)], now, None))
         if len(knots) < 2:
             return run
-        return retimed(run, knots, apportioned(np.diff(knots), max(shop.target.deadline - now, 0)), len(run))
+        return retimed(run, knots, apportioned(np.diff(knots), max(shop.target.deadline - now, 0)), tables.steps)
 
     def _routes(self, shop: Workshop) -> np.ndarray:
         """A path for every agent that has one, and NaN for all other signals."""
@@ -134,14 +163,15 @@ class _Improver:
         free = shop.reading(np.isnan(path[0]))
         if len(self._agents) > 1:
             free |= np.sum([shop.reading(agent.signals) for agent in self._agents], axis=0) > 1
-        return shop.along(np.nan_to_num(path), _FIRST_SOLVES, free=free)
+        draft = None if free.all() else shop.along(np.nan_to_num(path), _FIRST_SOLVES, free=free)
+        return draft or shop.keeping(np.zeros(0, dtype=int), _FIRST_SOLVES, np.inf)
 
     def _work(self, shop: Workshop, draft: Draft | None, patience: int) -> None:
         search, failures, is_new = self._search, 0, True
-        while draft and failures < patience and len(draft.leaves):
+        while draft and failures < self._patience_for(shop, draft, patience) and len(draft.leaves):
             if is_new:
                 if self._champion is None or draft.score < self._champion.score:
-                    self._champion = draft
+                    self._champion, self._polishings = draft, 0
                 self._submit(shop, draft)
             if search.hint is not self._hint or self._is_overtaken(shop):
                 return
@@ -150,6 +180,12 @@ class _Improver:
             draft, failures, is_new = better or draft, 0 if better else failures + 1, better is not None
         if draft and is_new:
             self._submit(shop, draft)
+
+    def _patience_for(self, shop: Workshop, draft: Draft, patience: int) -> float:
+        """A draft that is far behind the champion gets little."""
+        base = shop.relaxation.charge.base
+        is_behind = self._champion and abs(draft.score - base) > _FAR_BEHIND * abs(self._champion.score - base)
+        return min(patience, _LEAST_PATIENCE) if is_behind else patience
 
     def _is_overtaken(self, shop: Workshop) -> bool:
         search, target = self._search, shop.target

@@ -4,6 +4,7 @@ Its points are the corners of the spec's sets, so no gap is too narrow and no wa
 between. Rows that move, or that read anything outside the plane, are taken to hold.
 """
 
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -55,6 +56,9 @@ class Roadmap:
         self._holds = self.rows_hold(self.points)
         self.letters = duties.letters(self._holds)
         self._link(len(landmarks), norm)
+        self.as_the_crow_flies = cache(
+            lambda point: np.linalg.norm((self.points - self.points[point]) / self.pace, norm, 1)
+        )
         self._graphs: dict[Kept, csr_array] = {}
         self._paths: dict[tuple[Kept, int], tuple[np.ndarray, np.ndarray]] = {}
         self._targets: dict[int, list[np.ndarray]] = {}

@@ -12,6 +12,7 @@ from tlmilp.search.guesses.roadmap import Kept, Roadmap
 
 _MOST_LEGS = 60
 _NOMINAL_PACE = 0.6  # of the full pace, where nothing in the spec says how fast to go
+_DETOUR = 1.2
 _SPEEDUP = 1.6
 
 
@@ -58,9 +59,12 @@ class Router:
         size = min(60 * 2**call, 500)
         self._map = roadmap = Roadmap(self._tables, self._agent, self._duties, floor, random, size, norm)
         self._spend(3e-3 + 2e-7 * len(roadmap.points) ** 2)
-        self._noise, self._width = 0.1 * min(call // 3, 3), min(3 * 2**call, 40)
+        self._trees: dict[tuple[int, ...], float] = {}
+        self._noise, self._width = 0.07 * min(call // 3, 3), min(3 * 2**call, 12 if self._is_timed else 40)
         self._speed = _NOMINAL_PACE
-        if self._is_timed:
+        if self._is_timed and self._tables.instance.goal == "time":
+            self._speed = random.uniform(_NOMINAL_PACE, 1.0) if call % 2 else 1.0
+        elif self._is_timed:
             self._speed = min(roadmap.span / max(steps, 1) * random.uniform(1, 1 + min(call, 3)), 1.0)
         while (found := self._search()) is None and self._is_timed and self._speed < 1:
             self._speed = min(self._speed * _SPEEDUP, 1.0)
@@ -86,11 +90,25 @@ class Router:
             if not open_ones:
                 break
             a_goal = np.mean([partial.length for partial in open_ones]) / max(depth, 1)
-            open_ones.sort(key=lambda partial: partial.length + 2 * a_goal * self._outlooks[partial.stage].work)
+            open_ones.sort(key=lambda partial: partial.length + self._still_to_go(partial, a_goal))
             families = filter(None, (list(self._children(partial)) for partial in open_ones))  # dead ends take no place
             beam = [child for family in islice(families, self._width) for child in family]
-            self._spend(5e-5 * len(beam) + 1e-4 * (len(self._outlooks) - known))
+            self._spend(1e-4 * len(beam) + 1e-4 * (len(self._outlooks) - known))
         return best
+
+    def _still_to_go(self, partial: _Partial, a_goal: float) -> float:
+        """A spanning tree of the goals in sight, the way to the nearest, and a typical leg for each goal beyond."""
+        outlook = self._outlooks[partial.stage]
+        goals = tuple(int(pieces[0][0]) for goal in outlook.wanted if len(pieces := self._map.targets(goal)) == 1)
+        if goals not in self._trees:
+            apart = [self._map.as_the_crow_flies(goal)[list(goals)].tolist() for goal in goals]
+            self._trees[goals], nearest = 0.0, dict(enumerate(apart[0])) if goals else {}
+            while nearest:
+                joined = min(nearest, key=nearest.__getitem__)
+                self._trees[goals] += nearest.pop(joined)
+                nearest = {goal: min(length, apart[joined][goal]) for goal, length in nearest.items()}
+        first = min((self._map.as_the_crow_flies(goal)[partial.point] for goal in goals), default=0.0)
+        return _DETOUR * (first + self._trees[goals]) + 2 * a_goal * max(outlook.work - len(goals), 0.0)
 
     def _children(self, partial: _Partial) -> Iterator[_Partial]:
         outlook, here = self._outlooks[partial.stage], self._map.letters[partial.point]

@@ -6,7 +6,7 @@ not jump is a plan.
 """
 
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from tlmilp.search.relaxation import Relaxation, Solution
 from tlmilp.search.state import Search
 from tlmilp.search.tree import Tree
 from tlmilp.solvers.interface import Stop
-from tlmilp.tolerances import GAP, NOISE
+from tlmilp.tolerances import CLOSED, GAP, NOISE
 
 _JUMP_PRICE = 1e4  # in units of the cost
+_MOST_DEAD_ENDS = 6
 _MOST_RESELECTIONS = 30
 
 
@@ -47,8 +48,8 @@ class Workshop:
         else:
             charge_steadiness(frame)
         self._reads = tables.rows.normals.any(axis=1)
-        self._may_jump = self._reads[:, : tables.rows.states].any(axis=0)
-        rows = frame.dynamics_rows[:, self._may_jump]
+        self.is_read = self._reads[:, : tables.rows.states].any(axis=0)
+        rows = frame.dynamics_rows[:, self.is_read]
         self.pace = np.abs(step_moves(tables, tables.boxes, tables.steps - 1)[:, tables.now :]).max(axis=(0, 1)) + NOISE
         self._jumps = frame.builder.columns((2, *rows.shape), list, upper=np.inf)
         frame.builder.put(rows, self._jumps, np.array([1.0, -1.0])[:, None, None])
@@ -70,7 +71,7 @@ class Workshop:
     ) -> Draft | None:
         """The draft that makes the choices that suit a path. `free` leaves are no part of it, and are searched for.
 
-        Where the path's choices contradict one another, those that it breaks are searched for too.
+        Where the path's choices contradict one another, those at and beside the steps it breaks are searched for too.
         """
         values = np.zeros(self.frame.builder.width)
         path = path[np.minimum(np.arange(self.frame.last + 1), len(path) - 1)]
@@ -85,13 +86,18 @@ class Workshop:
             draft = self.keeping(leaves, solves, cutoff)
             if draft or (cutoff < np.inf and not self.relaxation.has_rows):
                 return draft
-        held = leaves[margins[leaves] >= -NOISE]
-        return self.keeping(held, solves, cutoff) if len(held) < len(leaves) else None
+        broken = leaves[margins[leaves] < -CLOSED]
+        is_near = np.zeros((self.frame.last + 3, self._reads.shape[1]), dtype=bool)
+        for offset in range(3):
+            np.logical_or.at(is_near, self.step[broken] + offset, self._reads[self.row[broken]])
+        held = leaves[~(is_near[self.step[leaves] + 1] & self._reads[self.row[leaves]]).any(axis=1)]
+        return self.keeping(held, solves, cutoff) if len(broken) else None
 
     def keeping(self, leaves: np.ndarray, solves: int, cutoff: float) -> Draft | None:
         """The first draft below `cutoff` that a short search finds with these leaves imposed."""
         tree = Tree(self.relaxation, self.relaxation.narrowed(self.relaxation.outright, leaves), cutoff, may_jump=True)
-        found = next(filter(None, islice(tree.candidates(), solves)), None)
+        hopeful = takewhile(lambda _: tree.dead_ends <= _MOST_DEAD_ENDS, islice(tree.candidates(), solves))
+        found = next(filter(None, hopeful), None)
         return found and self._settled(found)
 
     def _settled(self, solution: Solution) -> Draft:
@@ -116,5 +122,5 @@ class Workshop:
         prices, costates = self.relaxation.prices(leaves, values)
         moves = np.diff(run[self.frame.tables.now :, : costates.shape[1]], axis=0)
         jumps = np.zeros(moves.shape)
-        jumps[:, self._may_jump] = values[self._jumps].sum(axis=0)
+        jumps[:, self.is_read] = values[self._jumps].sum(axis=0)
         return Draft(solution.score, run, jumps, leaves, prices, -costates * moves)

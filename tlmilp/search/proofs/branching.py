@@ -28,7 +28,7 @@ _DIVE_EVERY = 30
 
 def decide(search: Search, target: Target, is_moot: Callable[[], bool]) -> bool:
     """Look for a plan with the target's floor, until `is_moot`. Returns whether it is proved that there is none."""
-    if (relaxation := _relaxation(search, target)) is None:
+    if (relaxation := relax(search, target)) is None:
         return True
     tree, rejected = Tree(relaxation, relaxation.outright), 0
     for solution in tree.candidates(0.0):
@@ -47,7 +47,7 @@ def soonest(search: Search) -> None:
         low = int(search.bound)
         deadline = int(min(low + max(low // 2, _LEAST_STRIDE), search.score - 1, search.latest))
         cut = deadline + spare if deadline + spare < horizon - 1 else None
-        relaxation = _relaxation(search, Target(deadline=deadline, timed=True, cut=cut, earliest=low))
+        relaxation = relax(search, Target(deadline=deadline, timed=True, cut=cut, earliest=low))
         if relaxation is None or _climb(search, relaxation, deadline):
             search.raise_bound(deadline + 1 if deadline < search.latest else np.inf)
         elif cut is None:
@@ -80,7 +80,7 @@ def optimise(search: Search) -> None:
 
 def _optimise_in_one_unit(search: Search) -> bool:
     """Returns whether to start again, because the best plan has become too fine for the cost's unit."""
-    if (relaxation := _relaxation(search, Target())) is None:
+    if (relaxation := relax(search, Target())) is None:
         search.raise_bound(np.inf)
         return False
     cap, error = search.cap, SOLVER_GAP * relaxation.charge.unit
@@ -101,7 +101,7 @@ def _optimise_in_one_unit(search: Search) -> bool:
     return False
 
 
-def _relaxation(search: Search, target: Target) -> Relaxation | None:
+def relax(search: Search, target: Target) -> Relaxation | None:
     """None if pruning alone refutes the target."""
     if (graph := search.pruned_graph(target)).root == FALSE:
         return None

@@ -13,7 +13,7 @@ from tlmilp.compiler.bounds.reach import unbounded
 from tlmilp.compiler.tables import Tables
 from tlmilp.search.agents import Duties
 from tlmilp.solvers.blocks import solve_each
-from tlmilp.tolerances import CLOSED, FARTHEST, NOISE
+from tlmilp.tolerances import CLOSED, FARTHEST, NOISE, TIE
 
 _MOST_CELLS = 3000
 _TILTED_LINES = 24  # added to each axis, since a tilted face follows no line
@@ -47,7 +47,9 @@ class Cells:
         normals = tables.rows.normals[duties.rows]
         is_used = (normals == normals[:, :1]).all(axis=(1, 2)) & ~np.delete(normals[:, 0], plane, axis=1).any(axis=1)
         self._normals = normals[:, 0, plane] * self.pace * is_used[:, None]
-        self._limits = np.where(is_used, tables.limits_at(0.0)[duties.rows, now:].max(axis=1), np.inf) + CLOSED
+        limits, at_start = tables.limits_at(0.0)[duties.rows, now:], self._normals @ self.start
+        loosest = np.maximum(limits[:, 1:].max(axis=1), np.where(at_start <= limits[:, 0] + TIE, at_start, -np.inf))
+        self._limits = np.where(is_used, loosest, np.inf) + 2 * TIE
         lines = [
             self._lines(axis, low[axis] / self.pace[axis], high[axis] / self.pace[axis]) for axis in range(len(plane))
         ]
@@ -73,7 +75,7 @@ class Cells:
         best = solve_each(hard.normals[shared, 0], -gains, (np.full(shared.sum(), -np.inf), limits[shared]), box).values
         if best is None:
             return np.array(np.inf)
-        return (gains * best).sum(axis=1) + dynamics.drift[tables.now :, plane] / self.pace @ self.directions.T + CLOSED
+        return (gains * best).sum(axis=1) + dynamics.drift[tables.now :, plane] / self.pace @ self.directions.T + NOISE
 
     def _lines(self, axis: int, low: float, high: float) -> np.ndarray:
         reads = np.count_nonzero(self._normals, axis=1) * (self._normals[:, axis] != 0)

@@ -90,7 +90,7 @@ class _Flood:
                 changed = np.unique(targets[gains])
                 changes.append((changed, self.labels[changed]))
                 np.maximum.at(self.labels, targets[gains], offered[gains])
-                self._spend(3e-4 + 1e-6 * len(edges))
+                self._spend(3e-4 + 1.6e-6 * len(edges))
             risen, earliest = np.unique(np.concatenate([keys for keys, _ in changes]), return_index=True)
             self.undo.append((risen, np.vstack([labels for _, labels in changes])[earliest]))
             yield risen
