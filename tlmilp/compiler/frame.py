@@ -101,7 +101,7 @@ class Frame:
             self.forbid()
         if general.any():
             row, step = np.nonzero(general)
-            self._add(hard, row, step, -np.inf, hard.limits[row, step])
+            self.add_rows(hard, row, step, -np.inf, hard.limits[row, step])
 
     def _add_demanded(self, row: np.ndarray, step: np.ndarray) -> None:
         """Of the rows that bound one expression at one step, only the tightest is needed."""
@@ -111,7 +111,7 @@ class Frame:
         kept = order[first]
         self.spec_rows(row[kept], step[kept], upper=limits[kept])
 
-    def _add(
+    def add_rows(
         self,
         source: Halfspaces,
         row: np.ndarray,
@@ -130,7 +130,7 @@ class Frame:
         self, row: np.ndarray, step: np.ndarray, lower: np.ndarray | float = -np.inf, upper: np.ndarray | float = np.inf
     ) -> np.ndarray:
         """Add `lower <= left side + (robustness - floor) <= upper` for the given rows at the given steps."""
-        rows = self._add(self.tables.rows, row, step, lower, upper)
+        rows = self.add_rows(self.tables.rows, row, step, lower, upper)
         if self.margin is not None:
             self.builder.put(rows, self.margin, self.margin_unit / self.tables.rows.units[row, step])
         return rows

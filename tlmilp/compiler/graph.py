@@ -57,13 +57,8 @@ class Graph:
 
     @property
     def branches(self) -> int:
-        """About as many as the binaries it will take."""
-        return sum(len(self.children[gate]) for gate in self.gates if not self.is_and[gate])
-
-    @property
-    def is_convex(self) -> bool:
-        """There is a solution in sight, and no choice to make."""
-        return self.root != FALSE and all(node < self.first_gate for node in self.demands)
+        """No fewer than the binaries it will take."""
+        return sum(len(self.children[gate]) for gate, is_and in self.is_and.items() if not is_and) * (self.root >= 0)
 
     @cached_property
     def demands(self) -> list[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,11 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.limits)
+
+    @cached_property
+    def reads(self) -> np.ndarray:
+        """Which signals each row reads at any step: (rows, signals)."""
+        return np.count_nonzero(self.normals, axis=1) > 0
 
     def excess(self, samples: np.ndarray, units: np.ndarray, rise: np.ndarray | float = 0.0) -> np.ndarray:
         """By how much a run, or a stack of runs, breaks each row once `rise` is added; 0 within tolerance."""

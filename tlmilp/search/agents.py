@@ -29,12 +29,12 @@ class Agent:
 def find_agents(tables: Tables) -> list[Agent]:
     """Subsystems with a goal in common are one agent."""
     form, size = tables.form, tables.rows.states
-    links = tables.dynamics.transition.any(axis=0)
+    links = np.count_nonzero(tables.dynamics.transition, axis=0) > 0
     part = connected_components(np.pad(links, ((0, links.shape[1] - size), (0, 0))), directed=False)[1]
     reads, has_goal = _reads(tables), [False] * len(form.nodes)
     for index, node in enumerate(form.nodes):
         has_goal[index] = node.op is Op.UNTIL or any(has_goal[operand] for operand in node.operands)
-    in_plane = _positions(links, reads.any(axis=0))
+    in_plane = _positions(links, reads.sum(axis=0) > 0)
     conjuncts = [index for index in form.conjuncts(form.root) if reads[index].any()]
     for index in sorted(conjuncts, key=lambda index: (not has_goal[index], reads[index].sum())):
         joined = np.isin(part, part[reads[index]])
@@ -55,7 +55,7 @@ def conjuncts_within(tables: Tables, signals: np.ndarray) -> list[int]:
 
 def _reads(tables: Tables) -> np.ndarray:
     """(nodes, signals)"""
-    by_row = tables.rows.normals.any(axis=1)
+    by_row = tables.rows.reads
     reads = np.zeros((len(tables.form.nodes), by_row.shape[1]), dtype=bool)
     for index, node in enumerate(tables.form.nodes):
         reads[index] = by_row[node.atom] if node.atom >= 0 else reads[list(node.operands)].any(axis=0)

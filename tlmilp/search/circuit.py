@@ -1,7 +1,6 @@
 """An and/or graph as arrays, so that a run can be read against it in a few array operations."""
 
 import copy
-from collections import defaultdict
 from functools import cached_property
 from itertools import accumulate, chain
 from typing import NamedTuple
@@ -28,10 +27,28 @@ class Needs(NamedTuple):
 
 
 class _Layer(NamedTuple):
-    gates: np.ndarray | slice
+    gates: np.ndarray
     children: np.ndarray
     starts: np.ndarray
     is_and: bool | np.ndarray  # an array marks a scan, in which each gate also reads the one before it
+
+
+def _compacted(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes under the root in order, and their children by position: where each one's end, and all of them."""
+    if graph.root < 0:
+        return np.zeros(0, dtype=int), np.zeros(1, dtype=int), np.zeros(0, dtype=int)
+    sizes = np.append(np.zeros(graph.first_gate, dtype=int), np.fromiter(map(len, graph.children.values()), int))
+    flat = np.fromiter(chain.from_iterable(graph.children.values()), np.int32)
+    matrix = csr_array(
+        (np.ones(len(flat)), flat.copy(), np.append(0, sizes.cumsum()).astype(np.int32)), shape=(len(sizes),) * 2
+    )
+    is_used = np.zeros(len(sizes), dtype=bool)
+    is_used[breadth_first_order(matrix, graph.root, return_predecessors=False)] = True
+    return (
+        np.flatnonzero(is_used),
+        np.append(0, sizes[is_used].cumsum()),
+        (is_used.cumsum() - 1)[flat[is_used.repeat(sizes)]],
+    )
 
 
 class Circuit:
@@ -43,56 +60,67 @@ class Circuit:
 
     def __init__(self, graph: Graph) -> None:
         """The graph's root must not be false."""
-        gates, children = graph.gates, graph.children
-        below = set(chain.from_iterable(children[gate] for gate in gates)) | {graph.root}
-        self.leaves = np.array(sorted(node for node in below if 0 <= node < graph.first_gate), dtype=int)
-        self.first_gate = len(self.leaves)
+        nodes, self._ends, self._flat = _compacted(graph)
+        self.leaves = nodes[nodes < graph.first_gate]
+        self.first_gate, self.size = len(self.leaves), len(nodes)
         self.clock = np.maximum(self.leaves - graph.clock_row * graph.steps, 0)  # the step that each leaf counts
-        number = {node: index for index, node in enumerate([*self.leaves.tolist(), *gates])}
-        self._children: list[list[int]] = [[]] * self.first_gate + [[number[c] for c in children[g]] for g in gates]
-        self._is_and = [False] * self.first_gate + [graph.is_and[gate] for gate in gates]
-        self.root = number.get(graph.root)
-        self._scan_of: dict[int, int] = {}  # for a gate in a scan, the scan's first gate
+        kinds = np.fromiter(graph.is_and.values(), bool)[nodes[self.first_gate :] - graph.first_gate]
+        self._is_and = np.append(np.zeros(self.first_gate, dtype=bool), kinds)
+        self.root = self.size - 1 if self.size else None
+        self._owners = np.arange(self.size).repeat(np.diff(self._ends))
+        self._scan_of = self._find_scans()
         self._layers = self._layered()
         self._needs: dict[tuple[int, ...], Needs] = {}
         self._options: dict[int, tuple[list[Option], np.ndarray, np.ndarray]] = {}
         self.outright = self.needs(() if self.root is None else (self.root,))
 
-    def __len__(self) -> int:
-        return len(self._children)
+    def _children(self, node: int) -> list[int]:
+        return list(self._flat[self._ends[node] : self._ends[node + 1]].tolist())
+
+    def _find_scans(self) -> np.ndarray:
+        """For each gate of a chain, such as an until makes, the chain's first gate; and -1 for all other nodes.
+
+        In a chain each gate reads the one before it, and no other of the chain.
+        """
+        scan_of, follows, latest_other = (
+            np.full(self.size, -1),
+            np.zeros(self.size + 1, dtype=bool),
+            np.full(self.size, -1),
+        )
+        is_link = (self._flat == self._owners - 1) & (self._flat >= self.first_gate)
+        follows[self._owners[is_link]] = True
+        np.maximum.at(latest_other, self._owners[~is_link], self._flat[~is_link])
+        runs = np.flatnonzero(np.diff(follows)).reshape(-1, 2) + np.array([0, 1])
+        for first, end in runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_SCAN].tolist():
+            while first < end:
+                clashes = np.flatnonzero(latest_other[first:end] >= first)
+                stop = first + clashes[0] if len(clashes) else end
+                scan_of[first:stop], first = (first if stop - first >= _SHORTEST_SCAN else -1), stop
+        return scan_of
 
     def _layered(self) -> list[_Layer]:
-        """Group gates that do not depend on one another. A chain, such as that of an until, is one layer too."""
-        children, levels = self._children, [0] * len(self)
-        groups: dict[tuple[int, int], list[int]] = defaultdict(list)
-        gate = self.first_gate
-        while gate < len(self):
-            end = gate + 1
-            while end < len(self) and [child for child in children[end] if child >= gate] == [end - 1]:
-                end += 1
-            if end - gate < _SHORTEST_SCAN:
-                levels[gate] = 1 + max([levels[child] for child in children[gate]])
-                groups[levels[gate], self._is_and[gate]].append(gate)
-                gate += 1
-                continue
-            level = 1 + max([levels[child] for member in range(gate, end) for child in children[member]])
-            levels[gate:end], groups[level, gate + 2] = [level] * (end - gate), list(range(gate, end))
-            self._scan_of.update(dict.fromkeys(range(gate, end), gate))
-            gate = end
-        return [self._layer(gates, is_scan=kind > 1) for (_, kind), gates in sorted(groups.items())]
-
-    def _layer(self, gates: list[int], is_scan: bool) -> _Layer:
-        lists = [self._children[gate] for gate in gates]
-        if is_scan:
-            lists = [[child for child in own if child < gates[0]] for own in lists]
-        flat, starts = np.fromiter(chain.from_iterable(lists), int), np.array([0, *accumulate(map(len, lists[:-1]))])
-        if is_scan:
-            return _Layer(slice(gates[0], gates[-1] + 1), flat, starts, np.array([self._is_and[g] for g in gates]))
-        return _Layer(np.array(gates), flat, starts, self._is_and[gates[0]])
+        """Group gates of one kind that do not depend on one another. A chain is one layer too."""
+        scan_of, gates = self._scan_of, np.arange(self.first_gate, self.size)
+        if not len(gates):
+            return []
+        is_outside = (scan_of[self._owners] < 0) | (self._flat < scan_of[self._owners])
+        owners, children = self._owners[is_outside], self._flat[is_outside]
+        leader, levels = np.where(scan_of < 0, np.arange(self.size), scan_of), np.zeros(self.size, dtype=int)
+        above, below = leader[owners], leader[children]
+        while len(late := np.flatnonzero(levels[above] <= levels[below])):
+            np.maximum.at(levels, above[late], levels[below[late]] + 1)
+        keys = levels[leader] * (self.size + 2) + np.where(scan_of < 0, self._is_and, scan_of + 2)
+        order, layers = np.argsort(keys[owners], kind="stable"), []
+        for edges in np.split(order, np.flatnonzero(np.diff(keys[owners[order]])) + 1):
+            starts = np.flatnonzero(np.diff(owners[edges], prepend=-1))
+            gates = owners[edges[starts]]
+            is_and = self._is_and[gates] if scan_of[gates[0]] >= 0 else bool(self._is_and[gates[0]])
+            layers.append(_Layer(gates, children[edges], starts, is_and))
+        return layers
 
     def shortfalls(self, margins: np.ndarray) -> np.ndarray:
         """Of every node, given by how much each leaf holds. Among ways that hold, wider margins score a hair better."""
-        values = np.empty(len(self))
+        values = np.empty(self.size)
         values[: self.first_gate] = np.where(margins < -2 * TIE, -margins, _PREFERENCE / (1 + np.abs(margins)))
         for gates, children, starts, is_and in self._layers:
             parts = values[children]
@@ -109,7 +137,7 @@ class Circuit:
 
     def earliest(self, is_dead: np.ndarray) -> np.ndarray:
         """For every node, the soonest completion that meeting it allows: inf if it needs a dead leaf."""
-        values = np.empty(len(self))
+        values = np.empty(self.size)
         values[: self.first_gate] = np.where(is_dead, np.inf, self.clock)
         for gates, children, starts, is_and in self._layers:
             parts = values[children]
@@ -127,11 +155,9 @@ class Circuit:
     @cached_property
     def _edges(self) -> tuple[csr_array, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The graph as a matrix; and the places, children and owners of the choices' edges, and where each starts."""
-        sizes = np.array([len(own) for own in self._children])
-        flat = np.fromiter(chain.from_iterable(self._children), np.int32)
-        ends = np.append(0, sizes.cumsum()).astype(np.int32)
-        matrix = csr_array((np.ones(len(flat)), flat, ends), shape=(len(self),) * 2)
-        is_choice = ~np.array(self._is_and) & (sizes > 0)
+        sizes, flat = np.diff(self._ends), self._flat.astype(np.int32)
+        matrix = csr_array((np.ones(len(flat)), flat, self._ends.astype(np.int32)), shape=(self.size,) * 2)
+        is_choice = ~self._is_and & (sizes > 0)
         places, widths = np.flatnonzero(is_choice.repeat(sizes)), sizes[is_choice]
         return matrix, places, flat[places], np.arange(len(widths)).repeat(widths), widths.cumsum() - widths
 
@@ -159,10 +185,11 @@ class Circuit:
             seen, stack = set(nodes), list(nodes)
             while stack:
                 if self._is_and[node := stack.pop()]:
-                    fresh = [child for child in self._children[node] if child not in seen]
+                    fresh = [child for child in self._children(node) if child not in seen]
                     seen.update(fresh)
                     stack += fresh
-            found = np.array(sorted(node for node in seen if not self._is_and[node]), dtype=int)
+            found = np.array(sorted(seen), dtype=int)
+            found = found[~self._is_and[found]]
             self._needs[nodes] = Needs(found[found < self.first_gate], found[found >= self.first_gate])
         return self._needs[nodes]
 
@@ -180,15 +207,15 @@ class Circuit:
     def _flattened(self, choice: int) -> list[Option]:
         """Choices among choices are merged, and a chain is opened into an option for each step at which it can end."""
         options: dict[tuple[int, ...], None] = {}
-        scan, stack = self._scan_of.get(choice), [(choice, tuple[int, ...]())]
+        scan, stack = self._scan_of[choice], [(choice, tuple[int, ...]())]
         while stack:
             node, kept = stack.pop()
-            continues = scan is not None and self._scan_of.get(node) == scan and node > scan
+            continues = 0 <= scan < node and self._scan_of[node] == scan
             if node < self.first_gate or len(kept) > _MOST_UNROLLED or (self._is_and[node] and not continues):
                 options[(*kept, node)] = None
             elif self._is_and[node]:
-                stack.append((node - 1, (*kept, *(child for child in self._children[node] if child != node - 1))))
+                stack.append((node - 1, (*kept, *(child for child in self._children(node) if child != node - 1))))
             elif (seen := (*kept, -node)) not in options:
                 options[seen] = None
-                stack += [(child, kept) for child in self._children[node]]
+                stack += [(child, kept) for child in self._children(node)]
         return [option for option in options if option[-1] >= 0]

@@ -38,6 +38,26 @@ def cheapest(
             return outcome.stop, frame.run_in(outcome.values)
 
 
+def coming_to_rest(engine: Engine, tables: Tables, leaves: np.ndarray, target: Target) -> np.ndarray | None:
+    """A run that stands still from the target's cut on, so that its LP does not grow with the horizon."""
+    row, step = np.divmod(leaves, tables.steps)
+    assert target.cut is not None
+    frame = Frame(tables, Target(target.floor, cut=target.cut), leaves[step <= target.cut])
+    for source, limits in ((tables.rows, frame.limits), (tables.hard, tables.hard.limits)):
+        tightest = np.full(len(source), np.inf)
+        if source is tables.rows:
+            np.minimum.at(tightest, row[step > target.cut], limits[row, step][step > target.cut])
+        else:
+            tightest = limits[:, frame.last :].min(axis=1)
+        kept = np.flatnonzero(np.isfinite(tightest))
+        frame.add_rows(source, kept, np.full(len(kept), frame.last), -np.inf, tightest[kept])
+    still = frame.builder.rows(frame.states.shape[1], 0.0, 0.0)
+    frame.builder.put(still, frame.states[-2:], np.array([[1.0], [-1.0]]))
+    charge_steadiness(frame)
+    values = engine.run(frame.builder.finish()).values
+    return None if values is None else frame.run_in(values)[np.minimum(np.arange(tables.steps), frame.last)]
+
+
 def widest_margin(engine: Engine, tables: Tables, leaves: np.ndarray, ceiling: float) -> float | None:
     """The greatest robustness, up to `ceiling`, with which every leaf can hold."""
     frame = Frame(tables, Target())

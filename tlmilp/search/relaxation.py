@@ -99,10 +99,10 @@ class Relaxation:
 
     @cached_property
     def _travel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For both ends of the states that the spec reads: their slots, their reach, and how much they gain either way."""
+        """For both ends of each state that the spec reads: their slots, their reach, and their gains either way."""
         frame, tables = self.frame, self.frame.tables
         rise, fall, known = cumulative_moves(tables, tables.boxes, frame.last)
-        states = np.flatnonzero(known & tables.rows.normals.any(axis=(0, 1))[: len(known)])
+        states = np.flatnonzero(known & tables.rows.reads[:, : len(known)].any(axis=0))
         columns, rise, fall = frame.states[:, states], rise[:, states], fall[:, states]
         reach = np.hstack([tables.boxes.high[: len(columns), states], -tables.boxes.low[: len(columns), states]])
         return (
@@ -136,7 +136,7 @@ class Relaxation:
 
     def _run(self, cutoff: float) -> Outcome:
         outcome = self._lp.solve(cutoff, self._engine.seconds_left)
-        self.work += self._engine.count_lp(self._lp.height + self._width, self._lp.pivots, len(self.circuit))
+        self.work += self._engine.count_lp(self._lp.height + self._width, self._lp.pivots, self.circuit.size)
         return outcome
 
     def _update(self, ends: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:

@@ -8,12 +8,13 @@ from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.unroll import Target
 from tlmilp.judge.verify import Plan
 from tlmilp.search.circuit import Circuit
-from tlmilp.search.polish import cheapest, nearest_miss, widest_margin
+from tlmilp.search.polish import cheapest, coming_to_rest, nearest_miss, widest_margin
 from tlmilp.search.selection import row_margins
 from tlmilp.search.state import Search
 from tlmilp.tolerances import STRICT, TIE
 
 STOPPING_STEPS = 4  # modelled past a deadline, so that a solution can usually be continued
+_VERY_LONG = 400  # steps, past which a plan that can stop does, since an LP over all of them is slow
 _MOST_ROUNDS = 6
 
 
@@ -31,12 +32,23 @@ def plan_near(search: Search, run: np.ndarray, target: Target) -> Plan | None:
         if mended is None:
             return None
         run = mended[0]
+        if search.instance.horizon > _VERY_LONG and (plan := _at_rest(search, run, target)):
+            return plan
     mended = _mend(search, run, whole, trust=True)
     plan = mended and plan_from(search, mended[1], target)
     if mended and not plan and mended[0] is run:
         mended = _mend(search, run, whole)
         plan = mended and plan_from(search, mended[1], target)
     return plan
+
+
+def _at_rest(search: Search, run: np.ndarray, target: Target) -> Plan | None:
+    if (graph := search.graph(Target(target.floor, deadline=target.deadline))).root == FALSE:
+        return None
+    circuit = Circuit(graph)
+    leaves, _ = circuit.best_way(row_margins(search.tables, run, target.floor).ravel()[circuit.leaves])
+    resting = coming_to_rest(search.engine, search.tables, leaves, target)
+    return None if resting is None else search.offer(resting)
 
 
 def _mend(search: Search, run: np.ndarray, target: Target, trust: bool = False) -> tuple[np.ndarray, np.ndarray] | None:

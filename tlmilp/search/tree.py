@@ -56,7 +56,7 @@ class Tree:
     ) -> None:
         self._relaxation, self._circuit, self._ends = relaxation, relaxation.circuit, ends
         self.cutoff, self._dive_every, self._may_jump = cutoff, dive_every, may_jump
-        self._random, self._blame = relaxation.random, np.ones(len(self._circuit))
+        self._random, self._blame = relaxation.random, np.ones(self._circuit.size)
         self.dead_ends = 0
         self._is_timed = relaxation.frame.target.timed
         self._heap: list[tuple[float, int, int, _Node]] = []
@@ -171,7 +171,7 @@ class Tree:
     def _earliest(self, ends: np.ndarray) -> np.ndarray | None:
         """What can be told without an LP: for each node of the circuit, how soon it can be met, if at all."""
         if self._may_jump:
-            return np.zeros(len(self._circuit))
-        spend(1.5e-4 + 3e-8 * len(self._circuit))
+            return np.zeros(self._circuit.size)
+        spend(1.5e-4 + 3e-8 * self._circuit.size)
         is_dead = self._relaxation.dead_leaves(ends)
         return None if is_dead is None else self._circuit.earliest(is_dead)

@@ -12,6 +12,7 @@ import numpy as np
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.unroll import Target
 from tlmilp.judge.verify import Plan
+from tlmilp.limits import MAX_HORIZON
 from tlmilp.search import crew
 from tlmilp.search.agents import find_agents
 from tlmilp.search.guesses.changes import Changes
@@ -23,6 +24,8 @@ from tlmilp.search.state import Search
 from tlmilp.tolerances import NOISE
 
 _FIRST_PATIENCE, _LEAST_PATIENCE, _MOST_PATIENCE = 4, 10, 60  # changes in a row that may fail in one episode
+_LONG = 60  # steps
+_LEISURE = 1.3
 _FAR_BEHIND = 1.3
 _FIRST_SOLVES = 2000  # for the search that fills in a new route
 _FINEST_STRIDE = 1 / 64  # of the gap in robustness
@@ -65,7 +68,7 @@ class _Improver:
                 self._hint, self._has_tried_hint, self._stride = search.hint, False, 1.0
             score, shop = search.score, self._workshop()
             if shop is not None:
-                is_bold = shop.target.deadline is not None and shop.target.deadline < score - 1
+                is_bold = shop.target.deadline is not None and shop.target.deadline < score - 1 < math.inf
                 patience = _FIRST_PATIENCE if is_bold else min(_FIRST_PATIENCE + 2 * episode, _MOST_PATIENCE)
                 self._work(shop, self._start(shop, episode), patience)
             if search.score == score:
@@ -75,7 +78,8 @@ class _Improver:
     def _retreat(self, shop: Workshop | None) -> None:
         """Aim nearer to the best plan: by the steps that the best draft lacks, or else by half."""
         search, self._stride = self._search, max(self._stride / 2, _FINEST_STRIDE)
-        if shop and shop.target.deadline is not None and self._champion and search.score > search.bound:
+        is_hastening = search.instance.goal == "time" and search.bound < search.score < math.inf
+        if is_hastening and shop and shop.target.deadline is not None and self._champion:
             lacking = math.ceil((self._champion.jumps / shop.pace).sum(axis=0).max()) * 2**self._retreats
             self._stride = max(
                 self._stride, (search.score - shop.target.deadline - lacking) / (search.score - search.bound)
@@ -91,16 +95,29 @@ class _Improver:
         self._search.engine.spend(5e-4)
 
     def _aim(self) -> Target:
-        search, horizon = self._search, self._search.instance.horizon
-        if search.instance.goal == "robustness" and math.isfinite(search.bound):
-            if search.best is None:
-                return Target(-search.bound if self._stride == 1 and len(self._agents) == 1 else 0.0)
-            return Target(-search.cap + self._stride * (search.cap - search.bound))
-        if search.instance.goal != "time" or search.best is None:
+        search, floor = self._search, 0.0
+        if search.instance.goal in ("effort", "cost"):
             return Target()
-        deadline = int(search.score - max(1, self._stride * (search.score - search.bound)))
+        if search.sign < 0 and math.isfinite(search.bound) and search.best is not None:
+            floor = -search.cap + self._stride * (search.cap - search.bound)
+        elif search.sign < 0 and math.isfinite(search.bound) and self._stride == 1 and len(self._agents) == 1:
+            floor = -search.bound
+        if search.instance.goal == "time" and search.best is not None:
+            deadline = int(search.score - max(1, self._stride * (search.score - search.bound)))
+        elif (
+            search.instance.horizon < _LONG or 1.5 * (deadline := self._ample_deadline(floor)) > search.instance.horizon
+        ):
+            return Target(floor)
         cut = deadline + max(deadline // 4, 6)
-        return Target(deadline=deadline, cut=cut if self._may_cut and cut < horizon - 1 else None)
+        return Target(
+            floor, deadline=deadline, cut=cut if self._may_cut and cut < search.instance.horizon - 1 else None
+        )
+
+    def _ample_deadline(self, floor: float) -> int:
+        """One that the routes can meet at leisure, and more after each failure. A long horizon then costs little."""
+        routes = [router.upcoming(floor, self._search.tables.steps) for _, router in self._routers]
+        longest = max((len(route.points) if route else math.inf for route in routes), default=0)
+        return int(min(self._search.tables.now + _LEISURE * (longest + 5) * 2**self._retreats, MAX_HORIZON))
 
     def _workshop(self) -> Workshop | None:
         target = self._aim()
@@ -118,7 +135,12 @@ class _Improver:
             self._has_tried_hint = True
             return self._from_plane(shop, search.hint)
         (draft, deadline), self._inherited = self._inherited, (None, None)
-        if draft and deadline is not None and (extra := (shop.target.deadline or 0) - deadline) >= 0:
+        if (
+            draft
+            and deadline is not None
+            and search.sign > 0
+            and (extra := (shop.target.deadline or 0) - deadline) >= 0
+        ):
             knots = np.arange(search.tables.now, deadline + 1)
             lacking = (draft.jumps / shop.pace).max(axis=1)[: len(knots) - 1]
             if len(lacking):

@@ -51,7 +51,7 @@ class Roadmap:
         self._read_rows(tables, plane, floor)
 
         self._pieces = [self._pieces_of(c.operands, c.op) for c in duties.machine.conditions]
-        landmarks = np.vstack([self._start, self._landmarks()])
+        landmarks = np.vstack([self._start, self._within_limits(tables, plane, self._landmarks())])
         self.points = np.vstack([landmarks, self._within_limits(tables, plane, self._scattered(size))])
         self._holds = self.rows_hold(self.points)
         self.letters = duties.letters(self._holds)
@@ -85,7 +85,7 @@ class Roadmap:
         normals = tables.hard.normals[:, 0]
         on_plane = ~np.delete(normals, plane, axis=1).any(axis=1)
         limits = tables.hard.limits[on_plane, tables.now + 1 :].max(axis=1)
-        return points[(points @ normals[on_plane][:, plane].T <= limits).all(axis=1)]
+        return points[(points @ normals[on_plane][:, plane].T <= limits + CLOSED).all(axis=1)]
 
     def _truths(self, rows_hold: np.ndarray) -> Truths:
         return Truths(self._duties.form, rows_hold, np.full(rows_hold.shape[1], np.inf), None)

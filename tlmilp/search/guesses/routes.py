@@ -48,12 +48,23 @@ class Router:
         self._duties, self._calls = Duties(tables, agent), count()
         self._outlooks, self._steps_left = self._duties.machine.outlooks, tables.instance.horizon - tables.now
         self._is_timed = self._duties.is_timed
+        self._next: list[Route | None] = []
         # Axes that share a limit cannot all go at full pace together.
-        shares_a_limit = (np.count_nonzero(tables.hard.normals[:, 0, agent.signals], axis=1) > 1).any()
+        shares_a_limit = (np.delete(tables.hard.reads & agent.signals, agent.plane, axis=1).sum(axis=1) > 1).any()
         self._time_norm = 1.0 if shares_a_limit else np.inf
+
+    def upcoming(self, floor: float, steps: int) -> Route | None:
+        """The route that the next call will give."""
+        if not self._next:
+            self._next.append(self._find(floor, steps))
+        return self._next[0]
 
     def route(self, floor: float, steps: int) -> Route | None:
         """One that takes about so many steps, if the spec lets it."""
+        self.upcoming(floor, steps)
+        return self._next.pop()
+
+    def _find(self, floor: float, steps: int) -> Route | None:
         call, random = next(self._calls), self._random
         norm = (1 if self._tables.instance.goal == "effort" else self._time_norm, 2, np.inf, 1)[call % 4]
         size = min(60 * 2**call, 500)

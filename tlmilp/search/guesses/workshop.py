@@ -47,8 +47,8 @@ class Workshop:
             charge = charge_objective(frame, search.score, is_capped=False)
         else:
             charge_steadiness(frame)
-        self._reads = tables.rows.normals.any(axis=1)
-        self.is_read = self._reads[:, : tables.rows.states].any(axis=0)
+        self._reads = tables.rows.reads
+        self.is_read = self._reads[:, : tables.rows.states].sum(axis=0) > 0
         rows = frame.dynamics_rows[:, self.is_read]
         self.pace = np.abs(step_moves(tables, tables.boxes, tables.steps - 1)[:, tables.now :]).max(axis=(0, 1)) + NOISE
         self._jumps = frame.builder.columns((2, *rows.shape), list, upper=np.inf)
@@ -57,11 +57,11 @@ class Workshop:
         self._circuit = Circuit(search.graph(target))
         self.relaxation = Relaxation(search.engine, frame, self._circuit, charge)
         self.row, self.step = self.relaxation.row, self.relaxation.step
-        search.engine.spend(2e-3 + 4e-6 * len(self._circuit))
+        search.engine.spend(2e-3 + 1e-6 * self._circuit.size)
 
     def reading(self, signals: np.ndarray) -> np.ndarray:
         """Which leaves read any of the signals in a mask."""
-        return self._reads[:, signals].any(axis=1)[self.row]
+        return (self._reads @ signals)[self.row]
 
     def graph_leaves(self, draft: Draft) -> np.ndarray:
         return np.sort(self._circuit.leaves[draft.leaves])

@@ -105,7 +105,7 @@ def relax(search: Search, target: Target) -> Relaxation | None:
     """None if pruning alone refutes the target."""
     if (graph := search.pruned_graph(target)).root == FALSE:
         return None
-    search.engine.spend(3e-3 + 4e-6 * len(graph.gates))
+    search.engine.spend(3e-3 + 2e-6 * len(graph.children))
     frame, charge = Frame(search.tables, target, is_lean=True), Charge()
     if search.instance.goal in ("effort", "cost"):
         charge = charge_objective(frame, search.cap, is_capped=False)

@@ -211,7 +211,9 @@ def _path_prices(tables: Tables, agent: Agent) -> np.ndarray:
     """The least effort that moving a unit along each axis takes, where only the inputs move that state."""
     dynamics, size, plane = tables.dynamics, tables.rows.states, agent.plane
     is_direct = ~dynamics.change[:, plane, :size].any(axis=(0, 2)) & ~dynamics.drift[:, plane].any(axis=0)
-    effect = np.abs(dynamics.B[:, plane]).max(axis=0) * is_direct[:, None] / tables.instance.scale.units[size:]
+    effect = (
+        np.abs(dynamics.B[:, plane]).max(axis=0) * np.reshape(is_direct, (-1, 1)) / tables.instance.scale.units[size:]
+    )
     if not effect.any():
         return np.zeros(len(plane))
     prices = np.divide(1, effect.max(axis=1), out=np.zeros(len(plane)), where=effect.any(axis=1))
