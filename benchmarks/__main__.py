@@ -7,9 +7,12 @@ from pathlib import Path
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
-    from benchmarks import decoys, peer_tools, replanning, scaling, solving, techniques, throughput
+    from benchmarks import decoys, peer_tools, real_size, released, replanning, scaling, solving, techniques, throughput
 
     sections = {
+        "real": lambda: real_size.published(given.real_cap),
+        "large": lambda: real_size.generated(given.real_cap, given.seed),
+        "released": lambda: released.run(given.seed),
         "solving": lambda: solving.run(given.cap, given.seed, given.out),
         "horizons": lambda: scaling.long_horizons(given.cap),
         "robots": lambda: scaling.first_plans(given.cap),
@@ -22,6 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     parser.add_argument("--cap", type=float, default=60.0, help="seconds allowed a solve")
+    parser.add_argument("--real-cap", type=float, default=30.0, help="the same for problems of real size")
     parser.add_argument("--seed", type=int, default=2026, help="of the generated problems")
     parser.add_argument("--out", type=Path, default=Path("build"), help="folder for the plot")
     parser.add_argument("--peers", type=Path, default=Path(".peers"), help="folder of the peers' environments")

@@ -8,19 +8,20 @@ from unittest.mock import patch
 
 import tlmilp
 from benchmarks import families
+from benchmarks.real_size import FOLDER
 from benchmarks.report import EXAMPLES, fixed_problems, require_same, table
 from tlmilp.formats.loading import load_text
 from tlmilp_decoy import DecoyDomain
 
-_CAP = 10.0
+_CAP = 5.0
 _SWITCHES: dict[str, tuple[str, Any]] = {
-    "rollout": ("tlmilp.search.strategies.guess", lambda *_: False),
-    "hastening": ("tlmilp.search.strategies.hasten", lambda *_: None),
-    "corridor": ("tlmilp.search.guesses.guessing.plan_in_corridor", lambda *_: None),
-    "lazy obstacles": ("tlmilp.search.state.waivable", lambda *_: frozenset()),
-    "short horizons": ("tlmilp.search.repair._STOPPING_STEPS", 10_000),
+    "improver": ("tlmilp.search.strategies.improve", lambda *_: None),
+    "roadmap": ("tlmilp.search.guesses.routes.Router._find", lambda *_: None),
+    "flood": ("tlmilp.search.strategies.flood", lambda *_: None),
+    "subteams": ("tlmilp.search.strategies.bound_by_subteams", lambda *_: None),
+    "MILP": ("tlmilp.search.proofs.milp._Question.is_refuted", lambda *_: False),
     "last goal": ("tlmilp.compiler.unroll.last_goal", lambda *_: None),
-    "travel cuts": ("tlmilp.search.proofs.exact.add_travel_cuts", lambda *_: None),
+    "travel cuts": ("tlmilp.search.proofs.milp.add_travel_cuts", lambda *_: None),
     "a box a branch": ("tlmilp.search.state.unreachable", lambda *_: {}),
     "half-widths": ("tlmilp.search.state.half_widths", lambda *_: {}),
     "tilted widths": ("tlmilp.search.strategies.inscribed_widths", lambda engine, tables, known: known),
@@ -31,6 +32,8 @@ def _rows(seed: int) -> Iterator[list[Any]]:
     problems = {name: problem for name, problem in fixed_problems().items() if "effort" not in name}
     problems |= families.generate(seed) | load_text(DecoyDomain.starter, {}).problems
     problems |= {name: tlmilp.load(EXAMPLES / f"{name}.toml").problems[""] for name in ("warehouse", "drone")}
+    larger = {name: tlmilp.load(FOLDER / f"{name}.toml") for name in ("sun_doorpuzzle1", "flybylogic_8drones")}
+    problems |= {name: getattr(one, "problems", {"": one})[""] for name, one in larger.items()}
     usual: dict[str, tlmilp.Result] = {}
     for technique in ("nothing", *_SWITCHES):
         with patch(*_SWITCHES[technique]) if usual else nullcontext():
