@@ -55,6 +55,11 @@ def test_a_short_soak_agrees_with_scip():
     assert {trial.trial(seed)[0] for seed in range(1000, 1040)} <= {trial.AGREES, trial.IN_THE_BAND}
 
 
+@pytest.mark.parametrize("seed", [8015, 8071, 9422], ids=["unstable", "prices 1e18 apart", "unstable and gusty"])
+def test_scip_is_safe_where_its_defaults_are_not(seed):
+    assert trial.trial(seed)[0] in (trial.AGREES, trial.IN_THE_BAND)
+
+
 def test_the_soak_notices_a_wrong_answer():
     case = next(case for seed in range(50) if (case := cases.draw(seed)).objective == "time")
     plain = cases.Units.plain(case)

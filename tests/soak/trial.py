@@ -13,6 +13,10 @@ from tlmilp.model.problem import instance_of
 AGREES, IN_THE_BAND = "agrees", "within the documented tolerances"
 
 
+class TooFine(Exception):
+    """The optimum is itself smaller than the tolerances, and tlmilp rightly claims no proof."""
+
+
 def same(first, second):
     if first is None or second is None or math.isinf(first) or math.isinf(second):
         return first == second
@@ -23,6 +27,8 @@ def answer(case, units, **options):
     """The objective in the case's own terms, or None if infeasible. Any plan must survive `check` and `simulate`."""
     problem = cases.written(case, units)
     result = tlmilp.solve(problem, explain=False, **options)
+    if result.status == "feasible" and case.objective == "robustness" and result.bound < 1e-5 * units.spec:
+        raise TooFine(f"the robustness lies between {result.objective / units.spec} and {result.bound / units.spec}")
     assert result.status in ("optimal", "infeasible"), result.warnings
     if not result.has_plan:
         return None
@@ -80,5 +86,7 @@ def trial(seed):
         return f"moved with the units, {IN_THE_BAND}", f"{base} became {found}"
     except TimeoutError as failure:
         return "SCIP gave no answer", str(failure)
+    except TooFine as failure:
+        return "a plan, but no proof", str(failure)
     except Exception as failure:
         return "UNEXPLAINED", repr(failure)

@@ -11,15 +11,17 @@ from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
 from tlmilp.search.engine import Engine
 from tlmilp.solvers.interface import Stop
+from tlmilp.tolerances import SOLVER_GAP
 
 NO_MINIMUM = "the cost has no minimum. Give bounds to the states and inputs that it rewards."
 _COARSE = 100.0  # a cost this many times below the unit that it was minimised in is minimised again
+_STEEPEST = 1e9  # an input's price in that unit; lowering one only relaxes the effort
 
 
 def cheapest(
     engine: Engine, tables: Tables, leaves: np.ndarray, floor: float, precise: bool = False
 ) -> tuple[Stop, np.ndarray | None]:
-    """The run of least effort, or least cost, with every leaf holding by `floor`."""
+    """The run of least effort, or least cost, with every leaf holding by `floor`. Only OPTIMAL says that it is."""
     frame, instance = Frame(tables, Target(floor=floor), leaves), tables.instance
     if instance.goal not in ("effort", "cost"):
         charge_steadiness(frame)
@@ -28,14 +30,18 @@ def cheapest(
     frame.builder.charge(*priced_columns(frame))
     program, unit = frame.builder.finish(), cost_unit(instance, np.inf)
     while True:
-        outcome = engine.run(replace(program, cost=program.cost / unit), precise=precise)
+        cost = np.minimum(program.cost / unit, _STEEPEST if instance.cost is None else np.inf)
+        outcome = engine.run(replace(program, cost=cost), precise=precise)
         if outcome.stop is Stop.UNBOUNDED:
             raise InputError(NO_MINIMUM)
         if outcome.values is None:
             return outcome.stop, None
-        coarser, unit = unit, cost_unit(instance, cost_at_origin(instance) + program.cost @ outcome.values)
+        spent = program.cost @ outcome.values
+        # A solver ignores a tiny price, and may then spend without limit on it. Its bound shows that.
+        is_least = spent / unit - outcome.bound <= SOLVER_GAP * max(1.0, abs(outcome.bound))
+        coarser, unit = unit, cost_unit(instance, cost_at_origin(instance) + min(spent, outcome.bound * unit))
         if coarser < _COARSE * unit:
-            return outcome.stop, frame.run_in(outcome.values)
+            return outcome.stop if is_least else Stop.LIMIT, frame.run_in(outcome.values)
 
 
 def coming_to_rest(engine: Engine, tables: Tables, leaves: np.ndarray, target: Target) -> np.ndarray | None:

@@ -95,7 +95,7 @@ class Relaxation:
         high = np.minimum(ends[slots], reach)
         high = np.minimum.accumulate(high - gains[0]) + gains[0]
         ends[slots] = np.minimum.accumulate((high + gains[1])[::-1])[::-1] - gains[1] + TIE
-        return None if self.is_empty(ends) else self._bounds + ends[self._opposite_slots] < -TIE
+        return None if self.is_empty(ends) else self._bounds + TIE < -ends[self._opposite_slots]
 
     @cached_property
     def _travel(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -112,7 +112,7 @@ class Relaxation:
         )
 
     def is_empty(self, ends: np.ndarray) -> bool:
-        return bool((ends[: self._count] + ends[self._count :] < -TIE).any())
+        return bool((ends[: self._count] + TIE < -ends[self._count :]).any())
 
     def margins(self, values: np.ndarray) -> np.ndarray:
         """By how much each leaf holds."""

@@ -54,6 +54,8 @@ def _solve(model: Program, settings: Settings, cost: np.ndarray) -> tuple[pyscip
     scip.hideOutput()
     scip.setParams({"limits/gap": SOLVER_GAP, "limits/time": min(settings.seconds, 1e20), "misc/catchctrlc": False})
     scip.setParam("constraints/varbound/maxprerounds", 0)  # this presolver has cut off optima of these models
+    # Substituting the dynamics away magnifies rounding as an unstable plant would, and gives a false "infeasible".
+    scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     if not model.integer.any():
         scip.setParam("numerics/feastol", NOISE if settings.precise else TIE)  # its finest
     variables = [

@@ -144,4 +144,7 @@ def _examine(search: Search, encoded: Encoded, values: np.ndarray, target: Targe
         miss = nearest_miss(search.engine, search.tables, target, leaves)
         if miss is not None and miss.blocking is not None and miss.shortfall > TIE:
             leaves = miss.blocking
+    elif search.instance.goal in ("effort", "cost"):
+        if cheapest(search.engine, search.tables, leaves, target.floor)[0] is not Stop.OPTIMAL:
+            return None
     return sorted({chosen[leaf] for leaf in leaves.tolist()} - {ALWAYS})
