@@ -138,13 +138,13 @@ def _examine(search: Search, encoded: Encoded, values: np.ndarray, target: Targe
     """
     chosen = encoded.chosen_leaves(values)
     leaves = np.array(sorted(chosen), dtype=int)
+    asked = search.engine, search.tables, leaves, target.floor
     if plan_from(search, leaves, target) is None:
-        if cheapest(search.engine, search.tables, leaves, target.floor, precise=True)[0] is not Stop.INFEASIBLE:
+        if cheapest(*asked, precise=True)[0] is not Stop.INFEASIBLE:
             return None
         miss = nearest_miss(search.engine, search.tables, target, leaves)
         if miss is not None and miss.blocking is not None and miss.shortfall > TIE:
             leaves = miss.blocking
-    elif search.instance.goal in ("effort", "cost"):
-        if cheapest(search.engine, search.tables, leaves, target.floor)[0] is not Stop.OPTIMAL:
-            return None
+    elif search.instance.goal in ("effort", "cost") and cheapest(*asked)[0] is not Stop.OPTIMAL:
+        return None
     return sorted({chosen[leaf] for leaf in leaves.tolist()} - {ALWAYS})
