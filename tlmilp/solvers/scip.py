@@ -57,8 +57,8 @@ def _solve(model: Program, settings: Settings, cost: np.ndarray) -> tuple[pyscip
     # Substituting the dynamics away magnifies rounding as an unstable plant would, and gives a false "infeasible".
     scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     if not model.integer.any():
-        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)  # undoing it can break a row by several tolerances
-        scip.setParam("numerics/feastol", NOISE if settings.precise else TIE)  # its finest
+        # It is a share of each row's size, which may be several units. NOISE is the finest that SCIP takes.
+        scip.setParam("numerics/feastol", NOISE if settings.precise else TIE / 10)
     variables = [
         scip.addVar(lb=_finite(lower), ub=_finite(upper), obj=weight, vtype="I" if integer else "C")
         for lower, upper, weight, integer in zip(model.lower, model.upper, cost, model.integer, strict=True)
