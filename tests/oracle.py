@@ -10,6 +10,7 @@ import numpy as np
 
 from tlmilp.compiler.milp import Milp
 from tlmilp.logic import formula as f
+from tlmilp.logic.walking import signals_in
 from tlmilp.model.problem import instance_of
 from tlmilp.solvers.highs import MIP_OPTIONS
 from tlmilp.solvers.interface import Program
@@ -19,7 +20,7 @@ TIE = 1e-7
 
 
 def core(node, positive=True):
-    """Nested tuples in positive normal form, over atom, and, or, next, until and release."""
+    """Nested tuples in positive normal form, over atom, and, or, next, until, release, and their pasts."""
     both, either = ("and", "or") if positive else ("or", "and")
     match node:
         case f.Truth(value):
@@ -42,7 +43,17 @@ def core(node, positive=True):
             return core(f.Release(f.Truth(False), operand, window), positive)
         case f.WeakUntil(left, right):
             return core(f.Release(right, left | right), positive)
+        case f.Previous(operand):
+            return ("previous", core(operand, positive), not positive)
+        case f.Rise(operand) | f.Fall(operand):
+            before = f.Previous(operand)
+            return core(operand & ~before if isinstance(node, f.Rise) else ~operand & before, positive)
+        case f.Once(operand, window):
+            return core(f.Since(f.Truth(True), operand, window), positive)
+        case f.Historically(operand, window):
+            return core(f.Once(~operand, window), not positive)
     kind = "until" if isinstance(node, f.Until) == positive else "release"
+    kind = ("since" if positive else "trigger") if isinstance(node, f.Since) else kind
     return (kind, core(node.left, positive), core(node.right, positive), node.window.low, node.window.high)
 
 
@@ -53,13 +64,21 @@ def _link(left, operator, right, positive):
         operator = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}[operator]
     small, large = (left, right) if "<" in operator else (right, left)
 
-    def atom(s, t):
-        terms = [(name, -s * weight) for name, weight in small.terms] + [
-            (name, t * weight) for name, weight in large.terms
-        ]
-        return ("atom", terms, t * large.constant - s * small.constant, "=" not in operator)
+    return _at_least_zero([(1, large), (-1, small)], "=" not in operator)
 
-    return ("or", [("and", [atom(s, t) for s in (1, -1)[: 1 + small.absolute]]) for t in (1, -1)[: 1 + large.absolute]])
+
+def _at_least_zero(parts, strict):
+    """A weighted sum of sides. Where one way of taking a kink is enough, that choice is the outermost."""
+    terms = [(name, factor * weight) for factor, side in parts for name, weight in side.terms]
+    plain = f.Side(tuple(terms), sum(factor * side.constant for factor, side in parts))
+    calls = [(call, factor * weight) for factor, side in parts for call, weight in side.calls]
+    if not calls:
+        return ("atom", terms, plain.constant, strict)
+    calls.sort(key=lambda one: (one[0].name == "min") == (one[1] > 0))
+    (call, weight), rest = calls[0], replace(plain, calls=tuple(calls[1:]))
+    options = [(sign * weight, one) for one in call.arguments for sign in (1, -1)[: 1 + (call.name == "abs")]]
+    kind = "and" if (call.name == "min") == (weight > 0) else "or"
+    return (kind, [_at_least_zero([(1, rest), option], strict) for option in options])
 
 
 class Oracle:
@@ -90,6 +109,14 @@ class Oracle:
                 return self.holds(operand, k, by, k < self.last)
             case ("next", operand, weak):
                 return weak if k == self.last else self.holds(operand, k + 1, by)
+            case ("previous", operand, weak):
+                return self.holds(operand, k - 1, by) if k else weak
+            case ("since" | "trigger" as kind, left, right, low, high):
+                inner, outer = (all, any) if kind == "since" else (any, all)
+                return outer(
+                    inner([self.holds(right, j, by), *(self.holds(left, i, by) for i in range(j + 1, k + 1))])
+                    for j in range(int(max(k - high, 0)), k - low + 1)
+                )
         kind, left, right, low, high = node
         window = range(k + low, int(min(k + high, self.last)) + 1)
         if kind == "until":
@@ -109,10 +136,14 @@ class Oracle:
                 return self.robustness(operand, k, k < self.last)
             case ("next", operand, weak):
                 return self.robustness(operand, k + 1) if k < self.last else math.inf if weak else -math.inf
+            case ("previous", operand, weak):
+                return self.robustness(operand, k - 1) if k else math.inf if weak else -math.inf
         kind, left, right, low, high = node
-        inner, outer, empty = (min, max, -math.inf) if kind == "until" else (max, min, math.inf)
-        window = range(k + low, int(min(k + high, self.last)) + 1)
-        parts = (inner([self.robustness(right, j), *(self.robustness(left, i) for i in range(k, j))]) for j in window)
+        inner, outer, empty = (min, max, -math.inf) if kind in ("until", "since") else (max, min, math.inf)
+        spans = {j: range(k, j) for j in range(k + low, int(min(k + high, self.last)) + 1)}
+        if kind in ("since", "trigger"):
+            spans = {j: range(j + 1, k + 1) for j in range(int(max(k - high, 0)), k - low + 1)}
+        parts = (inner([self.robustness(right, j), *(self.robustness(left, i) for i in spans[j])]) for j in spans)
         return outer(parts, default=empty)
 
     def completion(self, node):
@@ -189,6 +220,11 @@ def admissible(problem, oracle):
         steps = range(problem.horizon + (name in problem.system.states))
         rows += [([(name, 1)], -low, steps), ([(name, -1)], high, steps)]
     for _, polytope in problem.system._constraints:
+        if isinstance(polytope, f.Formula):
+            steps = range(problem.horizon + set(signals_in(polytope)).isdisjoint(problem.system.inputs))
+            if not all(oracle.holds(core(polytope), k) for k in steps):
+                return False
+            continue
         steps = range(problem.horizon + set(polytope.variables).isdisjoint(problem.system.inputs))
         for normal, offset in zip(*polytope.at(0), strict=True):
             rows.append((list(zip(polytope.variables, -normal, strict=True)), offset, steps))

@@ -17,9 +17,12 @@ def test_every_released_call_still_binds():
     now = surface.signatures()
     for name, released in SURFACE["signatures"].items():
         by_position = [parameter for parameter in released if parameter[1].startswith("POSITIONAL")]
-        assert now[name][: len(by_position)] == by_position, name
-        assert all(parameter in now[name] for parameter in released), name
-        assert all(parameter[2] != "required" for parameter in now[name] if parameter not in released), name
+        required = {parameter[0] for parameter in released if parameter[2] == "required"}
+        # One that was required may have gained a default.
+        today = [[*parameter[:2], "required"] if parameter[0] in required else parameter for parameter in now[name]]
+        assert today[: len(by_position)] == by_position, name
+        assert all(parameter in today for parameter in released), name
+        assert all(parameter[2] != "required" for parameter in today if parameter not in released), name
 
 
 @pytest.mark.parametrize("kind", ["attributes", "flags"])

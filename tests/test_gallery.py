@@ -4,13 +4,18 @@ import tlmilp
 from tests.conftest import ROOT
 
 OBJECTIVES = {
-    "reach_avoid": ("time", 12),
+    "reach_avoid": (None, 12),
     "door_puzzle": ("robustness", 0.4),
     "warehouse": ("feasible", 0),
     "drone": ("time", 16),
     "moving_obstacle": ("time", 10),
     "heated_room": ("effort", 6.816),
     "feedback": ("time", 14),
+    "heat_pump": (None, 8.2818),
+    "overtaking": (None, 24.6649),
+    "rendezvous": (None, 0.8692),
+    "gearbox": (None, 24.5272),
+    "microgrid": (None, 24847.2),
 }
 
 
@@ -18,6 +23,6 @@ OBJECTIVES = {
 def test_each_example_solves_survives_and_is_pictured(path):
     objective, optimum = OBJECTIVES[path.stem]
     simulation = tlmilp.simulate(tlmilp.load(path, objective=objective), runs=100)
-    assert simulation.result.to_dict()["objective"] == pytest.approx(optimum, abs=1e-3)
+    assert simulation.result.to_dict()["objective"] == pytest.approx(optimum, rel=1e-4, abs=1e-3)
     assert simulation.violations == 0 and tlmilp.plot(simulation).axes
     assert f"pictures/{path.stem}." in (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")

@@ -37,7 +37,7 @@ def test_every_spelling(printed, spellings):
     assert {str(parse(text)) for text in [printed, *spellings]} == {printed}
 
 
-@given(formulas(["x", "y"], ["a", "Goal"], max_leaves=10))
+@given(formulas(["x", "y"], ["a", "Goal"], max_leaves=10, past=True))
 def test_printing_parses_back_to_the_same_tree(formula):
     assert parse(str(formula)) == formula == pickle.loads(pickle.dumps(formula))
     assert hash(parse(str(formula))) == hash(formula)
@@ -68,7 +68,6 @@ def test_constants_work_in_products_and_windows():
         ("sin(x) <= 1", ["sin(x) is non-linear"]),
         ("x^2 <= 1", ["x^2", "non-linear"]),
         ("x**2 <= 1", ["non-linear"]),
-        ("abs(x) + 1 <= 2", ["abs(x) must be a whole side"]),
         ("F[5,2] a", ["column 2", "reversed", "[2,5]"]),
         ("F[0.5,2] a", ["whole steps"]),
         ("F[-1,2] a", ["whole steps"]),
@@ -76,7 +75,6 @@ def test_constants_work_in_products_and_windows():
         ("F[0,T] a", ["'T' is not a constant"]),
         ("X[1,2] a", ["takes no window"]),
         ("x = 1", ["column 3", "'=='"]),
-        ("x != 1", ["'!(a == b)'"]),
         ("x / 0 <= 1", ["division by zero"]),
         ("x <= 1e999", ["beyond the limit"]),
         ("F (a", ["bracket is still open"]),
@@ -92,7 +90,9 @@ def test_constants_work_in_products_and_windows():
 )
 def test_errors_name_the_place_and_the_cause(text, fragments):
     with pytest.raises(InputError, match=r"line \d+, column \d+") as caught:
-        parse(text)
+        tlmilp.Problem(
+            tlmilp.System.from_text({"x": "x", "y": "y"}, {"x": 0, "y": 0}), text, {"a": "x <= 1"}, horizon=1
+        )
     assert all(fragment in str(caught.value) for fragment in fragments), caught.value
 
 

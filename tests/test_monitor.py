@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 import tlmilp
 from tests import oracle
 from tests.conftest import ROOT
+from tlmilp.logic.binding import Binder
 from tlmilp.logic.normal_form import Op, normal_form
+from tlmilp.logic.scope import Scope
 from tlmilp.testing import formulas
 
 traces = st.integers(1, 9).flatmap(
@@ -27,7 +29,7 @@ def test_robustness_matches_rtamt():
 
 
 @settings(max_examples=4 * settings().max_examples)
-@given(formulas(["x", "y"], max_leaves=7), traces)
+@given(formulas(["x", "y"], max_leaves=7, past=True), traces)
 def test_the_monitor_follows_the_definition(formula, trace):
     verdict, naive, core = tlmilp.check(formula, trace), oracle.Oracle.of_trace(trace), oracle.core(formula)
     assert verdict.satisfied == naive.holds(core) == (not verdict.violations)
@@ -36,18 +38,20 @@ def test_the_monitor_follows_the_definition(formula, trace):
     assert tlmilp.check(~formula, trace).satisfied != verdict.satisfied
 
 
-@given(formulas(["x", "y"], max_leaves=7), traces)
+@given(formulas(["x", "y"], max_leaves=7, past=True), traces)
 def test_the_normal_form_keeps_the_meaning(formula, trace):
-    form, cores = normal_form(formula), []
+    form, cores = normal_form(Binder(Scope(["x", "y"]), {}).bind(formula)), []
     for node in form.nodes:
         parts = [cores[operand] for operand in node.operands]
         if node.op is Op.ATOM:
-            terms, bound, strict = form.atoms[node.atom]
+            terms, bound, strict, _ = form.atoms[node.atom]
             cores.append(("atom", [(name, -weight) for name, weight in terms], bound, strict))
         elif node.op in (Op.AND, Op.OR):
             cores.append((node.op.name.lower(), parts))
         elif node.op in (Op.NEXT, Op.WEAK_NEXT):
             cores.append(("next", parts[0], node.op is Op.WEAK_NEXT))
+        elif node.op in (Op.PREVIOUS, Op.WEAK_PREVIOUS):
+            cores.append(("previous", parts[0], node.op is Op.WEAK_PREVIOUS))
         else:
             cores.append((node.op.name.lower(), *parts, node.low, node.high))
     naive = oracle.Oracle.of_trace(trace)

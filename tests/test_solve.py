@@ -125,7 +125,7 @@ def test_systems_from_python_control_and_scipy():
     for model in (control.ss(*matrices, 1), StateSpace(*matrices, dt=1)):
         system = tlmilp.System.from_state_space(model, [0, 0], states=["x", "v"], inputs=["a"], bounds={"a": (-1, 1)})
         assert tlmilp.solve(tlmilp.Problem(system, "F x >= 6", horizon=9, objective="time")).objective == 4
-    with pytest.raises(tlmilp.InputError, match="Discretise"):
+    with pytest.raises(tlmilp.InputError, match="Give a sample_time"):
         tlmilp.System.from_state_space(control.ss(*matrices), [0, 0])
 
 

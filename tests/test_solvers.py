@@ -62,7 +62,7 @@ def test_a_licence_limit_is_explained():
         else:
             pytest.skip("this licence has no size limit")
     with pytest.raises(tlmilp.InputError, match=r"licen[cs]e.*highs"):
-        tlmilp.solve(line("F x >= 3", horizon=1500), solver="gurobi")
+        tlmilp.solve(line("F x >= 3", horizon=1500, objective="effort"), solver="gurobi")
 
 
 @pytest.mark.parametrize("suffix", ["mps", "lp"])

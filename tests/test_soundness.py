@@ -13,7 +13,9 @@ import tlmilp
 from tests import oracle
 from tests.samples import plane
 from tlmilp.logic import formula as f
-from tlmilp.model.problem import OBJECTIVES, instance_of
+from tlmilp.logic.walking import walk
+from tlmilp.model.costs import OBJECTIVES
+from tlmilp.model.problem import instance_of
 from tlmilp.testing import formulas, problems
 
 encodings = st.sampled_from(["implication", "equivalence"])
@@ -85,7 +87,7 @@ def test_two_way_indicators_equal_the_truth_of_their_subformulas(problem, seed):
 def test_the_optimal_completion_step_equals_brute_force(spec, horizon):
     """With x set freely at each step, every distinct behaviour is met by a few points around each threshold."""
     levels = set()
-    for node in f.walk(spec):
+    for node in walk(spec):
         lines = [
             (s * sum(w for _, w in side.terms), s * side.constant)
             for side in getattr(node, "sides", ())
@@ -93,7 +95,7 @@ def test_the_optimal_completion_step_equals_brute_force(spec, horizon):
         ]
         levels |= {(b - d) / (c - a) for (a, b), (c, d) in itertools.combinations(lines, 2) if a != c}
     edges = sorted({-2.0, 2.0} | {level for level in levels if abs(level) < 2})
-    leaves = [oracle.core(node) for node in f.walk(spec) if isinstance(node, f.Comparison)]
+    leaves = [oracle.core(node) for node in walk(spec) if isinstance(node, f.Comparison)]
     points = edges + [(a + b) / 2 for a, b in itertools.pairwise(edges)]
     kinds = {tuple(oracle.Oracle.of_trace({"x": [x]}).holds(leaf) for leaf in leaves): x for x in points}
     runs = itertools.product([0.0], *[kinds.values()] * horizon)

@@ -3,6 +3,8 @@
 MAX_HORIZON = 10_000
 MAX_SIGNALS = 500  # of each kind: states, inputs and disturbances
 MAX_NESTING = 200
+MAX_PIECES = 10_000  # half-spaces that the abs, min, max and norm of one comparison make
+MAX_INTEGER_RANGE = 65_535  # between the bounds of an integer input
 MAX_UNROLLED = 10_000_000
 MAX_FORMULA_CHARACTERS = 2_000_000
 MAX_MAGNITUDE = 1e15

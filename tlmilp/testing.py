@@ -12,7 +12,8 @@ import tlmilp
 from tlmilp.formats.domains import Domain, find_domain
 from tlmilp.formats.loading import load_text
 from tlmilp.logic import formula as f
-from tlmilp.model.problem import OBJECTIVES
+from tlmilp.logic.arithmetic import apply
+from tlmilp.model.costs import OBJECTIVES
 from tlmilp.model.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -66,19 +67,31 @@ def check_domain(domain: str | Domain, text: str | None = None, runs: int = 100)
 
 
 def formulas(
-    signals: Sequence[str] = (), propositions: Sequence[str] = (), *, temporal: bool = True, max_leaves: int = 5
+    signals: Sequence[str] = (),
+    propositions: Sequence[str] = (),
+    *,
+    temporal: bool = True,
+    max_leaves: int = 5,
+    past: bool = False,
 ) -> "SearchStrategy[tlmilp.Formula]":
-    """Formulas with every operator, over comparisons of `signals` with small halves, and over `propositions`."""
+    """Formulas with every operator, over comparisons of `signals` with small halves, and over `propositions`.
+
+    The operators that look back come only with `past`.
+    """
     from hypothesis import strategies as st
 
-    return st.composite(lambda draw: _Drawer(draw, signals, propositions, temporal).formula(max_leaves))()
+    return st.composite(lambda draw: _Drawer(draw, signals, propositions, temporal, past).formula(max_leaves))()
 
 
 class _Drawer:
-    def __init__(self, draw: Any, signals: Sequence[str], propositions: Sequence[str], temporal: bool) -> None:
+    def __init__(
+        self, draw: Any, signals: Sequence[str], propositions: Sequence[str], temporal: bool, looks_back: bool
+    ) -> None:
         self.draw, self.signals, self.propositions = draw, signals, propositions
         self.unary: list[Any] = [f.Not, *([f.Eventually, f.Always] * 2 + [f.Next, f.WeakNext]) * temporal]
+        self.unary += [f.Previous, f.Once, f.Historically, f.Rise, f.Fall] * (temporal and looks_back)
         self.binary: list[Any] = [f.And, f.Or, f.Or, f.Implies, f.Iff, *[f.Until, f.Release, f.WeakUntil] * temporal]
+        self.binary += [f.Since] * (temporal and looks_back)
 
     def pick(self, options: Sequence[Any]) -> Any:
         from hypothesis import strategies as st
@@ -99,7 +112,7 @@ class _Drawer:
         return node
 
     def apply(self, kind: Any, *operands: f.Formula) -> f.Formula:
-        if kind in (f.Eventually, f.Always, f.Until, f.Release):
+        if kind in (f.Eventually, f.Always, f.Until, f.Release, f.Once, f.Historically, f.Since):
             low = self.pick([0, 0, 1, 2])
             return kind(*operands, f.Window.of(low, low + self.pick([np.inf, np.inf, 0, 1, 2, 4])))
         return kind.of(operands) if kind in (f.And, f.Or) else kind(*operands)
@@ -116,7 +129,8 @@ class _Drawer:
 
     def side(self) -> f.Side:
         terms = {self.pick(self.signals): self.pick([1.0, -1.0, 2.0, 0.5]) for _ in range(self.pick([1, 1, 2]))}
-        return f.Side(tuple(terms.items()), 0.0, self.pick([False] * 4 + [True]))
+        side = f.Side(tuple(terms.items()))
+        return apply("abs", [side]) if self.pick([False] * 4 + [True]) else side
 
     def level(self) -> f.Side:
         return f.Side((), self.pick([1, 0, 2, -1, 3, -2, -3]) / 2)

@@ -50,6 +50,9 @@ SPECK = 2e-9
 # A bound farther off than this counts as none. An M that large would leak thousands of units.
 FARTHEST = 1e10
 
+# The argument of a square or a norm in a cost stays within this. A cost that falls all the way there has no minimum.
+FARTHEST_ARGUMENT = 1e6
+
 # A plan is optimal once no other can be better by this share of its objective.
 GAP = 5e-5
 

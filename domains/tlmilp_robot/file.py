@@ -19,6 +19,7 @@ class Robot(Schema):
     max_speed: _Positive
     max_acceleration: _Positive | None = None
     model: Literal["single", "double"] | None = None  # by default, double if there is a max_acceleration
+    limits: Literal["axis", "euclidean"] = "axis"  # how the speed and the acceleration are measured
     radius: _NotNegative = 0.0
     position_error: _NotNegative = 0.0
     velocity_error: _NotNegative = 0.0

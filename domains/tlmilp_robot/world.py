@@ -65,10 +65,11 @@ class World:
             objective="time",
             safety=" & ".join(f"!{name}" for name in forbidden) or None,
             between_samples=True,
+            sample_time=self.period,
         )
 
     def _system(self) -> tlmilp.System:
-        blocks, start = [], []
+        blocks, start, constraints = [], [], []
         bounds: dict[str, tuple[float, float]] = {}
         names: dict[str, list[str]] = {"states": [], "inputs": [], "disturbances": []}
         eye, period = np.eye(len(self.axes)), self.period
@@ -88,6 +89,9 @@ class World:
                 matrices = [[1.0, period], [0.0, 1.0]], [[period**2 / 2], [period]], [[1.0, 0.0], [0.0, 1.0]]
                 states, inputs = positions + speeds, thrusts
                 sizes.append((thrusts, robot.max_acceleration))
+            if robot.limits == "euclidean":
+                limited = [sizes[0], *sizes[3:]]
+                constraints += [f"norm({', '.join(signals)}) <= {size!r}" for signals, size in limited]
             blocks.append([np.kron(matrix, eye) for matrix in matrices])
             bounds |= {signal: (-size, size) for signals, size in sizes for signal in signals}
             start += robot.start + [0.0] * (len(states) - len(positions))
@@ -100,6 +104,7 @@ class World:
             start,
             E=E,
             bounds=bounds,
+            constraints=constraints,
             states=names["states"],
             inputs=names["inputs"],
             disturbances=names["disturbances"],

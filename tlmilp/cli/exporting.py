@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from tlmilp.cli.output import print_json, printable, tell
-from tlmilp.cli.shared import check_outputs
+from tlmilp.cli.shared import check_outputs, take_overrides
 from tlmilp.compiler.pipeline import compile
 from tlmilp.errors import InputError, choice, listing, located
 from tlmilp.formats.loading import load
@@ -16,7 +16,7 @@ from tlmilp.model.scenario import Scenario
 def export_file(file: str, out: str, encoding: str, agent: str | None, as_json: bool, **overrides: Any) -> int:
     check_model_path(out)
     check_outputs([file], out)
-    loaded = load(file, **overrides)
+    loaded = load(file, **take_overrides(overrides))
     problems = (loaded if isinstance(loaded, Scenario) else Scenario(loaded)).problems
     with located(file):
         if agent is None and len(problems) > 1:
@@ -26,6 +26,8 @@ def export_file(file: str, out: str, encoding: str, agent: str | None, as_json: 
         )
         milp = compile(problem, encoding=encoding)
     write_model(out, milp)
+    if not isinstance(problem.minimize, str | None) and len(problem.minimize) > 1:
+        tell("warning: a model file holds one objective, so only the first priority is written.")
     for text in caveats(milp):
         tell(f"warning: {text}")
     sizes = {"variables": len(milp.cost), "binaries": milp.binaries, "constraints": len(milp.row_lower)}

@@ -25,7 +25,9 @@ def _together(*decorators: Decorator) -> Decorator:
 _overrides = _together(
     click.option("--spec", metavar="TEXT", help="Use this formula instead of the file's."),
     click.option("--objective", metavar="NAME", help="feasible, time, robustness or effort."),
-    click.option("--horizon", type=int, metavar="N", help="Plan over samples 0..N."),
+    click.option("--minimize", metavar="COST", multiple=True, help="A cost instead; repeat it for priorities."),
+    click.option("--margin", type=float, metavar="M", help="Every half-space of the spec must hold by this much."),
+    click.option("--horizon", metavar="N", help="Plan over samples 0..N, or for a time such as 24h."),
     click.option(
         "--encoding",
         type=click.Choice(["implication", "equivalence"]),
@@ -81,6 +83,7 @@ def solve(**arguments: Any) -> int:
 @click.argument("trace")
 @click.option("--spec", metavar="TEXT", help="The formula to judge.")
 @click.option("--problem", metavar="FILE", help="Take the spec and propositions from this problem file.")
+@click.option("--sample-time", type=float, metavar="S", help="Seconds between rows, for windows with units.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
 @click.option("--code-page", metavar="NAME", help="The encoding of a file that is not Unicode (default cp1252).")
 @_picture

@@ -22,6 +22,12 @@ def _solve(file: str, arguments: dict[str, Any], executor: Executor | None) -> A
         return solve(problem, progress=progress, executor=executor, **arguments)
 
 
+def _sample_time(result: Any) -> float | None:
+    """The one that all agents share, if any."""
+    times = {plan.problem.sample_time for plan in (result.plans.values() if hasattr(result, "plans") else [result])}
+    return times.pop() if len(times) == 1 else None
+
+
 def solve_file(
     file: str, out: str | None, plot: str | None, axes: str | None, as_json: bool, jobs: int | None,
     scheduler: str | None, **arguments: Any,
@@ -34,7 +40,7 @@ def solve_file(
         result = stop.result
     show(result, as_json)
     if out and result.trace:
-        write_trace(out, result.trace)
+        write_trace(out, result.trace, _sample_time(result))
     elif out:
         tell(f"warning: there is no plan, so {out} was not written.")
     if plot and plot.lower().endswith(".gif") and not result.has_plan:

@@ -1,5 +1,6 @@
 """Options that several commands treat alike."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,10 @@ from tlmilp.formats.text import check_writable
 
 
 def take_overrides(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {name: arguments.pop(name) for name in ("spec", "objective", "horizon")}
+    overrides = {name: arguments.pop(name) for name in ("spec", "objective", "horizon", "margin")}
+    if re.fullmatch(r"\s*[-+]?\d{1,30}\s*", overrides["horizon"] or ""):
+        overrides["horizon"] = int(overrides["horizon"])
+    return overrides | {"minimize": list(arguments.pop("minimize")) or None}
 
 
 def check_outputs(sources: list[str | None], out: str | None = None, plot: str | None = None) -> None:

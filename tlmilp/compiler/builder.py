@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from tlmilp.compiler.milp import Description, Indicator, Milp
-from tlmilp.solvers.interface import Program
+from tlmilp.solvers.interface import Curve, Program
 
 
 class Builder:
@@ -26,6 +26,8 @@ class Builder:
         self._entries: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
         self._costs: list[tuple[ArrayLike, ArrayLike]] = []
         self._definitions: list[np.ndarray] = []
+        self.curves: list[Curve] = []
+        self.whole: list[np.ndarray] = []  # columns that become integers after the fact
         self.indicators: Callable[[], list[Indicator]] = list
 
     def columns(
@@ -78,7 +80,7 @@ class Builder:
     def _cost(self) -> np.ndarray:
         cost = np.zeros(self.width)
         for charged, weight in self._costs:
-            cost[np.asarray(charged)] += weight
+            np.add.at(cost, np.asarray(charged), weight)
         return cost
 
     def finish(self) -> Program:
@@ -88,7 +90,16 @@ class Builder:
         matrix = csr_array((weights.astype(float), (rows, columns)), shape=(self.height, self.width))
         matrix.eliminate_zeros()
         definitions = np.hstack(self._definitions) if self._definitions else None
-        return Program(self._cost(), matrix, row_lower, row_upper, lower, upper, integer > 0, definitions)
+        for whole in self.whole:
+            integer[whole] = 1.0
+        return Program(
+            self._cost(), matrix, row_lower, row_upper, lower, upper, integer > 0, definitions, tuple(self.curves)
+        )
+
+    def at_origin(self) -> float:
+        """What the cost gains, in its own unit, once the columns are no longer shifted."""
+        origin, unit = np.concatenate(self._columns, axis=1)[3:]
+        return float(self._cost() @ (origin / unit))
 
     def in_own_units(self, states: np.ndarray, inputs: np.ndarray, cost_unit: float) -> Milp:
         """The same model over `origin + unit * column`. A negative `cost_unit` turns it into a maximisation."""
@@ -102,7 +113,11 @@ class Builder:
             row_names = [f"{kind}_r{row}" for row, kind in enumerate(kinds)]
             return Description([name for labels in self._labels for name in labels()], row_names, self.indicators())
 
+        cost, squares = program.cost * cost_unit / unit + 0.0, np.zeros(self.width)
+        for heights, arguments, _ in self.curves:
+            squares[arguments[:, 0]], cost[heights] = cost[heights], 0.0
         return Milp(
-            program.cost * cost_unit / unit + 0.0, cost_unit < 0, matrix, row_lower, row_upper,
+            cost, cost_unit < 0, matrix, row_lower, row_upper,
             origin + unit * program.lower, origin + unit * program.upper, program.integer, states, inputs, describe,
+            squares if self.curves else None,
         )  # fmt: skip

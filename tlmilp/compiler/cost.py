@@ -3,13 +3,18 @@
 A *score* is an objective in the user's units, turned so that lower is better.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from tlmilp.compiler.epigraph import Sizes, linearised, sizes
 from tlmilp.compiler.frame import Frame
+from tlmilp.model.costs import Cost
 from tlmilp.model.instance import Instance
+from tlmilp.tolerances import GAP, SOLVER_GAP, TIE
 
+NO_MINIMUM = "the cost has no minimum. Give bounds to the states and inputs that it rewards."
 _LATENESS = 0.01
 _FINEST_SHARE = 1e-3  # of the cheapest signal's price: a cost's unit is never finer
 _STEEPEST_CAP = 1e6  # a weight in the row that caps the effort; lowering one only relaxes the cap
@@ -27,19 +32,19 @@ class Charge(NamedTuple):
 
 def charge_objective(frame: Frame, cap: float = np.inf, is_capped: bool = True) -> Charge:
     """The problem's own objective. `cap` says how large an effort or a cost is likely to be, and may bound it."""
+    instance = frame.tables.instance
     if frame.margin is not None:
         frame.builder.charge(frame.margin, -1.0)
         return Charge(-frame.target.floor, frame.margin_unit)
     if frame.clock is not None:
         frame.builder.charge(frame.clock, 1.0)
-    if frame.tables.instance.goal not in ("effort", "cost"):
+    if instance.goal not in ("effort", "cost"):
         return Charge()
-    instance = frame.tables.instance
     charge = Charge(cost_at_origin(instance), cost_unit(instance, cap))
     columns, prices = priced_columns(frame)
     frame.builder.charge(columns, prices / charge.unit)
     if cap < np.inf and is_capped:
-        steepest = _STEEPEST_CAP if instance.cost is None and not charge.base else np.inf
+        steepest = _STEEPEST_CAP if instance.goal == "effort" and not charge.base else np.inf
         row = frame.builder.rows(1, upper=(cap - charge.base) / charge.unit, unit=charge.unit)
         frame.builder.put(row, columns, np.minimum(prices / charge.unit, steepest))
     return charge
@@ -55,14 +60,19 @@ def charge_steadiness(frame: Frame) -> None:
 
 
 def priced_columns(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
-    """The columns that the effort or the cost reads, and what a unit of each adds to it."""
+    """The columns that the effort or the cost reads, and what a unit of each adds. Earlier costs get their caps."""
     instance, size = frame.tables.instance, frame.tables.rows.states
-    if instance.cost is None:
+    if instance.goal == "effort" or instance.cost is None:
         parts = split_inputs(frame)
         return parts.ravel(), np.broadcast_to(instance.scale.units[size:], parts.shape).ravel()
-    prices = instance.cost * instance.scale.units
-    columns = np.concatenate([frame.states.ravel(), frame.inputs.ravel()])
-    return columns, np.concatenate([prices[:, :size].ravel(), prices[:-1, size:].ravel()])
+    for earlier, cap in zip(instance.costs, instance.caps, strict=False):
+        if not earlier.is_threshold:
+            columns, weights, constant = linearised(frame, earlier)
+            unit = cost_unit(instance, cap, earlier)
+            row = frame.builder.rows(1, upper=(cap - constant) / unit, unit=unit, kind="cost")
+            frame.builder.put(row, columns[0], weights[0] / unit)
+    columns, weights, _ = linearised(frame, instance.cost)
+    return columns[0], weights[0]
 
 
 def split_inputs(frame: Frame) -> np.ndarray:
@@ -84,20 +94,31 @@ def split_inputs(frame: Frame) -> np.ndarray:
     return parts
 
 
+@lru_cache(maxsize=8)
+def _sizes(instance: Instance, cost: Cost | None) -> Sizes:
+    if cost is not None and cost.goal == "cost":
+        return sizes(instance, cost)
+    inputs = slice(len(instance.states), len(instance.signals) - len(instance.helpers))
+    return Sizes(instance.horizon * np.abs(instance.scale.origin[inputs]).sum(), instance.scale.units[inputs], 0.0)
+
+
 def cost_at_origin(instance: Instance) -> float:
-    if instance.cost is None:
-        return float(instance.horizon * np.abs(instance.scale.origin[len(instance.states) :]).sum())
-    return float(instance.cost.sum(axis=0) @ instance.scale.origin)
+    return float(_sizes(instance, instance.cost).base)
 
 
-def cost_unit(instance: Instance, score: float) -> float:
+def cost_unit(instance: Instance, score: float, cost: Cost | None = None) -> float:
     """The unit in which a solver can best tell apart efforts or costs near `score`.
 
     A solver overlooks prices far below its unit. So the unit is the dearest signal's price only until a plan shows
     that less is spent, as when that signal goes unused.
     """
-    units = instance.scale.units
-    prices = units[len(instance.states) :] if instance.cost is None else np.abs(instance.cost).max(axis=0) * units
+    base, prices, _ = _sizes(instance, cost or instance.cost)
     if not prices.any():
         return 1.0
-    return float(np.clip(abs(score - cost_at_origin(instance)), _FINEST_SHARE * prices[prices > 0].min(), prices.max()))
+    return float(np.clip(abs(score - base), _FINEST_SHARE * prices[prices > 0].min(), prices.max()))
+
+
+def cost_tolerance(instance: Instance, score: float) -> float:
+    """A share of the cost, if a solver can tell that. Each square or norm may sag below its curve by a tie."""
+    base, _, curved = _sizes(instance, instance.cost)
+    return max(GAP * min(abs(score), abs(score - base)), 4 * SOLVER_GAP * cost_unit(instance, score), 4 * TIE * curved)

@@ -31,7 +31,7 @@ class Frame:
         self.clock: int | None = None
         self.limits = tables.limits_at(target.floor)
         room = max(0.0, target.ceiling - target.floor)
-        self.spread, self.margin_unit = room / tables.rows.units, margin_unit(tables, room)
+        self.spread, self.margin_unit = room * tables.sensitivity, margin_unit(tables, room)
 
         row, step = np.divmod(demanded, tables.steps)
         on_clock = row == len(tables.rows)
@@ -47,7 +47,7 @@ class Frame:
         def signals(names: tuple[str, ...], steps: int, which: slice) -> np.ndarray:
             return self.builder.columns(
                 (steps, len(names)),
-                lambda: [f"{name}_{step}" for step in range(steps) for name in names],
+                lambda: [f"{_label(name)}_{step}" for step in range(steps) for name in names],
                 low[:steps, which],
                 high[:steps, which],
                 origin=instance.scale.origin[which],
@@ -132,7 +132,7 @@ class Frame:
         """Add `lower <= left side + (robustness - floor) <= upper` for the given rows at the given steps."""
         rows = self.add_rows(self.tables.rows, row, step, lower, upper)
         if self.margin is not None:
-            self.builder.put(rows, self.margin, self.margin_unit / self.tables.rows.units[row, step])
+            self.builder.put(rows, self.margin, self.margin_unit * self.tables.sensitivity[row, step])
         return rows
 
     def run_in(self, values: np.ndarray) -> np.ndarray:
@@ -143,3 +143,7 @@ class Frame:
 def margin_unit(tables: Tables, room: float) -> float:
     """The unit of a robustness that can vary by `room`."""
     return min(max(tables.margin_unit, room / _MOST_MARGIN_UNITS), room)
+
+
+def _label(name: str) -> str:
+    return name.replace("(", "_").replace(",", "_").replace(")", "")

@@ -27,7 +27,8 @@ class Description(NamedTuple):
 class Milp:
     """Optimise `cost @ x` with `row_lower <= matrix @ x <= row_upper`, `lower <= x <= upper` and `x[integer]` whole.
 
-    `states[k, i]` and `inputs[k, j]` are the columns of the planned run, in the problem's own units.
+    `states[k, i]` and `inputs[k, j]` are the columns of the planned run, in the problem's own units. A cost with
+    squares adds `squares @ x**2`.
     """
 
     cost: np.ndarray
@@ -41,6 +42,7 @@ class Milp:
     states: np.ndarray
     inputs: np.ndarray
     _describe: Callable[[], Description] = field(repr=False)
+    squares: np.ndarray | None = None
 
     @cached_property
     def _description(self) -> Description:

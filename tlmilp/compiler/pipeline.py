@@ -1,6 +1,7 @@
 """The passes in order."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from tlmilp.compiler.milp import Milp
 from tlmilp.compiler.tables import Tables, tabulate
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.errors import BeyondPrecision, InputError, choice
+from tlmilp.model.costs import read_objective
+from tlmilp.model.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
-from tlmilp.tolerances import TIE
+from tlmilp.solvers.interface import Program
+from tlmilp.tolerances import NOISE, TIE
 
 ENCODINGS = {"implication": implication.encode, "equivalence": equivalence.encode}
 
@@ -26,11 +30,42 @@ def compile(problem: Problem, *, encoding: str = "implication") -> Milp:
         raise InputError(f"expected a tlmilp.Problem but got {problem!r}. A scenario keeps its own in `.problems`.")
     choice("encoding", encoding, ENCODINGS)
     try:
-        encoded, charge = whole_model(tabulate(instance_of(problem)), encoding)
+        encoded, charge = whole_model(tables_of(instance := instance_of(problem)), encoding)
     except BeyondPrecision as trouble:
         raise InputError(f"{trouble}.") from None
-    frame = encoded.frame
-    return frame.builder.in_own_units(frame.states, frame.inputs, charge.unit * (1 if frame.margin is None else -1))
+    frame, builder, system = encoded.frame, encoded.frame.builder, problem.system
+    _refuse_cones(builder.finish())
+    if instance.goal == "cost":
+        shifted = charge.unit * builder.at_origin()
+        if abs(charge.base - shifted) > NOISE * abs(shifted):  # no format agrees on how to write a constant
+            builder.charge(builder.columns(1, lambda: ["one"], 1.0, 1.0), (charge.base - shifted) / charge.unit)
+    states, inputs = frame.states[:, : len(system.states)], frame.inputs[:, : len(system.inputs)]
+    return builder.in_own_units(
+        states, inputs, -charge.unit if frame.margin is not None and instance.is_maximised else charge.unit
+    )
+
+
+def _refuse_cones(program: Program) -> None:
+    if any(not curve.is_square or program.matrix[:, curve.heights].nnz for curve in program.curves):
+        raise InputError(
+            "a MILP with a quadratic objective cannot hold a norm, or a square inside max or peak. "
+            "Use solve, or write the cost with abs, max and sums of squares."
+        )
+
+
+def tables_of(instance: Instance) -> Tables:
+    """A robustness that is part of a cost needs a bound, which takes tables of its own."""
+    terms = (term for cost in instance.costs for term in cost.terms)
+    if riders := [instance.signals.index(term.helper) for term in terms if term.kind == "robustness" and term.helper]:
+        alone = tabulate(replace(instance, costs=read_objective("robustness", (), (), 0), caps=()))
+        if (ceiling := robustness_ceiling(alone, half_widths(alone))) == math.inf:
+            raise InputError(
+                "the cost has no minimum, since the spec can hold without reading a signal. Drop robustness."
+            )
+        bounds = instance.bounds.copy()
+        bounds[riders, 1] = max(ceiling, 0.0)
+        instance = replace(instance, bounds=bounds)
+    return tabulate(instance)
 
 
 def whole_model(tables: Tables, encoding: str) -> tuple[Encoded, Charge]:
@@ -48,6 +83,9 @@ def encode(tables: Tables, target: Target, graph: Graph, encoding: str) -> Encod
     encoded = ENCODINGS[encoding](tables, target, graph)
     if graph.root == FALSE:
         encoded.frame.forbid()
+    encoded.frame.builder.whole.append(
+        encoded.frame.inputs[tables.now :, tables.instance.is_whole[tables.rows.states :]]
+    )
     return encoded
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlmilp.model.disturbance import DisturbanceSet
-from tlmilp.model.dynamics import Dynamics, History
+from tlmilp.model.dynamics import Dynamics, History, Mode
 from tlmilp.model.instance import Instance
 from tlmilp.model.rows import Rows
 from tlmilp.model.units import Scale
@@ -32,11 +32,14 @@ def from_scaled(scale: Scale, samples: np.ndarray) -> np.ndarray:
 
 def scaled_history(instance: Instance) -> History:
     origin, units = (np.split(part, [len(instance.states)]) for part in (instance.scale.origin, instance.scale.units))
-    return History((instance.history.states - origin[0]) / units[0], (instance.history.inputs - origin[1]) / units[1])
+    past = instance.history
+    return History(
+        (past.states - origin[0]) / units[0], (past.inputs - origin[1]) / units[1], past.spread / units[0][:, None]
+    )
 
 
-def scaled_dynamics(instance: Instance) -> Dynamics:
-    shifted = instance.dynamics.about(instance.scale.origin)
+def scaled_dynamics(instance: Instance, mode: Mode | None = None) -> Dynamics:
+    shifted = (mode.applied_to(instance.dynamics) if mode else instance.dynamics).about(instance.scale.origin)
     on_states, on_inputs = np.split(instance.scale.units, [len(instance.states)])
     disturbance, on_disturbances = _scaled_disturbance(shifted.disturbance)
     return Dynamics(

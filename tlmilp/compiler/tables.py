@@ -7,11 +7,14 @@ import numpy as np
 
 from tlmilp.compiler.bounds.implied import bound_inputs, demanded_rows
 from tlmilp.compiler.bounds.reach import HUGE, Boxes, input_reach, open_boxes, propagate
+from tlmilp.compiler.demands import demands
 from tlmilp.compiler.halfspaces import Halfspaces, hard_halfspaces, spec_halfspaces
+from tlmilp.compiler.modes import bound_switches, covering
 from tlmilp.compiler.scale import scaled_dynamics, scaled_history
 from tlmilp.compiler.support import Rise
 from tlmilp.compiler.tighten import tightening
-from tlmilp.logic.normal_form import NormalForm, normal_form
+from tlmilp.logic.names import hidden
+from tlmilp.logic.normal_form import NormalForm
 from tlmilp.model.dynamics import Dynamics, History, growth
 from tlmilp.model.instance import Instance
 from tlmilp.tolerances import CLOSED, STRICT, TIE
@@ -45,7 +48,27 @@ class Tables:
     @cached_property
     def margin_unit(self) -> float:
         """The finest unit that a robustness can be in."""
-        return float(self.rows.units.min()) if len(self.rows) else 1.0
+        return float(self.rows.units[self.is_scored].min()) if self.is_scored.any() else 1.0
+
+    @cached_property
+    def is_scored(self) -> np.ndarray:
+        """Which rows count in the robustness."""
+        atoms = [*self.form.atoms, *(self.form.atoms[row] for row, end in self.arrivals.items() if end != row)]
+        return np.array([atom.role.is_scored for atom in atoms], dtype=bool)
+
+    @cached_property
+    def sensitivity(self) -> np.ndarray:
+        """How much each row must give up for a robustness of 1."""
+        return self.is_scored[:, None] / self.rows.units
+
+    @cached_property
+    def _plain_limits(self) -> np.ndarray:
+        """A bound on a whole number is rounded down to one, unless a robustness is to be read off it."""
+        limits, reads = self.rows.limits - self.clearance, self.rows.reads
+        is_whole = (reads.sum(axis=1) == 1) & reads[:, self.instance.is_whole].any(axis=1)
+        is_whole &= ~self.is_scored | (self.instance.goal != "robustness")
+        is_whole = is_whole[:, None] & self.rows.normals.any(axis=2)
+        return np.where(is_whole, np.floor(limits + TIE), limits)
 
     @cached_property
     def growth(self) -> float:
@@ -55,27 +78,40 @@ class Tables:
     def limits_at(self, robustness: float) -> np.ndarray:
         """The limits under which each row holds with at least this robustness."""
         if robustness <= 0:
-            return self.rows.limits - self.clearance
-        return self.rows.limits - np.maximum(robustness / self.rows.units, self.clearance)
+            return self._plain_limits
+        return np.minimum(self.rows.limits - robustness * self.sensitivity, self._plain_limits)
 
 
 def tabulate(instance: Instance) -> Tables:
-    dynamics, history, form = scaled_dynamics(instance), scaled_history(instance), normal_form(instance.formula)
+    dynamics, history, form = scaled_dynamics(instance), scaled_history(instance), demands(instance)
     written, arrivals = spec_halfspaces(form, instance)
-    support, now = Rise(dynamics.disturbance), history.now
-    rows, hard = (
-        replace(given, limits=given.limits - tightening(given, dynamics, support, now) + _lost_in_writing(given))
-        for given in (written, hard_halfspaces(instance))
-    )
+    modes, now = [scaled_dynamics(instance, mode) for mode in instance.modes], history.now
+    names = (hidden("switch", state) for state in instance.states)
+    switches = {state: instance.signals.index(name) for state, name in enumerate(names) if name in instance.helpers}
+    tube, support = covering(modes or [dynamics], Rise(dynamics.disturbance), history)
+
+    def tightened(given: Halfspaces) -> Halfspaces:
+        rise = np.zeros(given.limits.shape) if instance.is_certain else tightening(given, tube, support, history)
+        rise[given.reads[:, list(switches.values())].any(axis=1)] = 0.0  # those are the planned run's own dynamics
+        return replace(given, limits=given.limits - rise + _lost_in_writing(given))
+
+    rows, hard = tightened(written), tightened(hard_halfspaces(instance))
     is_fixed = _beyond_control(rows, dynamics, now)
     demanded = demanded_rows(form, replace(rows, limits=np.where(is_fixed, np.inf, rows.limits)))
-    declared = open_boxes(dynamics, history).absorb(hard).absorb(demanded)
+    declared = given_boxes(instance, dynamics, history).absorb(hard).absorb(demanded)
+    if switches:
+        declared = bound_switches(declared, modes, switches, now)
     boxes = propagate(declared, dynamics, now)
     if not boxes.is_empty and (bounded := bound_inputs(boxes, [hard, demanded], dynamics, now)) is not boxes:
-        boxes = propagate(bounded, dynamics, now)
+        boxes = propagate(bound_switches(bounded, modes, switches, now) if switches else bounded, dynamics, now)
     boxes, least, most = _ranges(rows, boxes, dynamics, history)
     clearance = _clearance(rows, is_fixed)
     return Tables(instance, form, dynamics, history, rows, arrivals, hard, declared, boxes, least, most, clearance)
+
+
+def given_boxes(instance: Instance, dynamics: Dynamics, history: History) -> Boxes:
+    first = len(instance.signals) - len(instance.helpers)
+    return open_boxes(dynamics, history, (instance.bounds / instance.scale.units[:, None])[first:])
 
 
 def _lost_in_writing(rows: Halfspaces) -> np.ndarray:

@@ -10,17 +10,37 @@ from collections.abc import Callable
 import numpy as np
 
 from tlmilp.compiler.halfspaces import Halfspaces
-from tlmilp.compiler.support import Rise
 from tlmilp.model.arrays import each_step
-from tlmilp.model.dynamics import Dynamics
+from tlmilp.model.dynamics import Dynamics, History, samples
 
 _CEILING = 1e150  # keeps an unstable system's sensitivities from overflowing into NaN
 
 
-def tightening(rows: Halfspaces, dynamics: Dynamics, support: Rise, now: int) -> np.ndarray:
+def tightening(
+    rows: Halfspaces, dynamics: Dynamics, support: Callable[[np.ndarray], np.ndarray], history: History
+) -> np.ndarray:
     """The worst rise of every row at every step."""
+    rise = _from_disturbances(rows, dynamics, support, history.now)
+    return rise + _from_the_start(rows, dynamics, history) if history.spread.any() else rise
+
+
+def _from_the_start(rows: Halfspaces, dynamics: Dynamics, history: History) -> np.ndarray:
+    """Each cause of doubt about the present state gives a run of deviations, which may have either sign."""
+    now, errors = history.now, np.zeros((dynamics.horizon + 1, *history.spread.shape))
+    errors[now], transition = history.spread, dynamics.error_transition
+    for step in range(now, dynamics.horizon):
+        errors[step + 1] = np.clip(transition[step % len(transition)] @ errors[step], -_CEILING, _CEILING)
+    runs = samples(errors.transpose(2, 0, 1), (dynamics.gain @ errors[:-1]).transpose(2, 0, 1))
+    rise = np.sum([np.abs(rows.values(run)) for run in runs], axis=0)
+    rise[:, :now] = (np.abs(rows.normals[:, :now, : rows.states]) @ np.abs(history.spread).sum(axis=1))[:, :now]
+    return np.asarray(rise)
+
+
+def _from_disturbances(
+    rows: Halfspaces, dynamics: Dynamics, support: Callable[[np.ndarray], np.ndarray], now: int
+) -> np.ndarray:
     last, size = dynamics.horizon, dynamics.A.shape[1]
-    if dynamics.disturbance.is_point or not len(rows):
+    if not dynamics.E.any() or not len(rows):
         return np.zeros(rows.limits.shape)
     leaders, shared = np.unique(rows.direction, return_inverse=True)
     on_states, on_inputs = rows.normals[leaders, :, :size], rows.normals[leaders, :, size:]

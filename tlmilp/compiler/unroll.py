@@ -14,7 +14,7 @@ from tlmilp.compiler.bounds.ceilings import Ceilings, too_narrow
 from tlmilp.compiler.bounds.last_goal import last_goal
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
 from tlmilp.compiler.tables import Tables
-from tlmilp.logic.normal_form import BOTTOM, TOP, Node, Op
+from tlmilp.logic.normal_form import BOTTOM, PAST, TOP, Node, Op
 from tlmilp.tolerances import TIE
 
 
@@ -63,6 +63,8 @@ class _Unroller:
         leaves[tables.rows.limits == math.inf] = TRUE
         if target.ceiling < math.inf:
             leaves[tables.most <= tables.limits_at(max(target.floor, target.ceiling)) + TIE] = TRUE
+        else:  # only a bound on the robustness is wanted
+            leaves[~tables.is_scored[:, None] & (leaves != FALSE)] = TRUE
         leaves[:, self.cut + 1 :] = TRUE
         self.leaves: list[list[int]] = leaves[:, : self.cut + 2].tolist()
         self.waived, self.earliest = target.waived, target.earliest
@@ -113,6 +115,10 @@ class _Unroller:
                 elif node.op in (Op.UNTIL, Op.RELEASE):
                     need(node.operands[0], counted, first, last + node.high)
                     need(node.operands[1], counted, first + node.low, last + node.high)
+                elif node.op in PAST:
+                    reach = node.high if len(node.operands) > 1 else 1
+                    for operand in node.operands:
+                        need(operand, counted, int(max(first - reach, 0)), last)
                 else:
                     ahead = node.op in (Op.NEXT, Op.WEAK_NEXT)
                     for operand in node.operands:
@@ -142,19 +148,30 @@ class _Unroller:
         vacuous = self.clock if counted else [TRUE] * len(self.clock)
         if node.op in (Op.NEXT, Op.WEAK_NEXT):
             return [operands[0][k + 1] if k < self.last else FALSE if node.op is Op.NEXT else vacuous[k] for k in steps]
+        if node.op in PAST:
+            values = self.expand_past(node, operands, steps)
+            return [gate(True, (vacuous[k], value)) for k, value in zip(steps, values, strict=True)]
         if counted and index == self.last_goal:
             operands[1] = [FALSE] * self.earliest + operands[1][self.earliest :]
-        values = self.expand_window(node, operands[0], operands[1], steps)
+        values = self.expand_window(node, operands[0], operands[1], steps, min(self.last, self.cut + 1))
         if node.op is Op.RELEASE:
             return [vacuous[k] if k + node.low > self.last else value for k, value in zip(steps, values, strict=True)]
         return values
 
-    def expand_window(self, node: Node, left: list[int], right: list[int], steps: range) -> list[int]:
-        """Until as written; release with the roles of `and` and `or` swapped."""
-        gate, dual = self.graph.gate, node.op is Op.RELEASE
+    def expand_past(self, node: Node, operands: list[list[int]], steps: range) -> list[int]:
+        """With time reversed, since is until, and trigger is release."""
+        if len(operands) == 1:
+            return [operands[0][k - 1] if k else FALSE if node.op is Op.PREVIOUS else TRUE for k in steps]
+        left, right = (values[self.last :: -1] for values in operands)
+        return self.expand_window(node, left, right, range(self.last - steps[-1], self.last - steps[0] + 1), self.last)[
+            ::-1
+        ]
+
+    def expand_window(self, node: Node, left: list[int], right: list[int], steps: range, end: int) -> list[int]:
+        """Until as written; release with the roles of `and` and `or` swapped. All steps from `end` on are alike."""
+        gate, dual = self.graph.gate, node.op in (Op.RELEASE, Op.TRIGGER)
         simple = node.operands[0] == (BOTTOM if dual else TOP)
         nothing = TRUE if dual else FALSE
-        end = min(self.last, self.cut + 1)  # all steps past the cut are alike
 
         def chain(first: int, last: int) -> dict[int, int]:
             tails, tail = {}, nothing

@@ -10,16 +10,18 @@ from numpy.typing import ArrayLike
 
 from tlmilp.compiler.scale import to_scaled
 from tlmilp.compiler.unroll import Target
+from tlmilp.control.measuring import extended
 from tlmilp.control.memory import monitor_of_the_past, resumed, spliced
 from tlmilp.errors import InputError, choice
 from tlmilp.judge.replay import follow
 from tlmilp.logic import formula as f
-from tlmilp.logic.binding import Binder
+from tlmilp.logic.walking import conjuncts, own_words
 from tlmilp.model.arrays import numbers
 from tlmilp.model.dynamics import History, samples
 from tlmilp.model.instance import Instance
-from tlmilp.model.problem import Problem, bound_spec, instance_of, standing_for
-from tlmilp.model.propositions import Proposition, to_formulas
+from tlmilp.model.lowering import binder_of, definitions_of, lowered
+from tlmilp.model.problem import Problem, instance_of, standing_for
+from tlmilp.model.propositions import Proposition
 from tlmilp.model.result import Result
 from tlmilp.search.repair import plan_near
 from tlmilp.search.state import Search
@@ -55,11 +57,12 @@ class Controller:
             raise InputError(f"expected a tlmilp.Problem but got {problem!r}. Give each agent a controller of its own.")
         self._options = replace(Options(**options), explain=False)
         self._problem, self._instance = problem, instance_of(problem)
-        self._sources = to_formulas(problem.propositions, problem.horizon + 1, problem.constants)
+        self._sources = definitions_of(problem, problem.propositions, problem.horizon)
         self._history: History | None = None  # its inputs include the one last handed out
         self._plan: Result | None = None
         self._resumed_at: dict[int, int] = {}
         self._broken: dict[str, None] = {}
+        self._is_as_promised = True  # since the last plan, the sets are the same and its policy has been applied
 
     def step(
         self, state: Values, propositions: Mapping[str, Proposition] | None = None, applied: Values | None = None
@@ -72,9 +75,10 @@ class Controller:
         history = self._extended(state, applied)
         now, system = history.now, self._problem.system
         self._instance = replace(self._instance, history=history)
+        self._is_as_promised &= not propositions and applied is None
         if propositions:
             self._update(propositions)
-        if propositions or (now == 0 and not np.array_equal(history.states[0], system.start)):
+        if propositions or (now == 0 and not np.array_equal(history.states[0, : len(system.states)], system.start)):
             self._instance = self._instance.remeasured()
         broken_before = len(self._broken)
         problem, carried = self._problem, self._carried_run()
@@ -82,6 +86,8 @@ class Controller:
         if now < problem.horizon:
             result = self._replan(carried, bool(propositions))
             guaranteed = result.has_plan
+        if not guaranteed and self._is_within_the_tube(history):
+            return self._carry_on(history, carried)
         if not guaranteed and self._note_broken() and now < problem.horizon:
             result = self._replan(carried, True)
             guaranteed = result.has_plan
@@ -92,6 +98,7 @@ class Controller:
         if now == problem.horizon:
             self._history = history
             return Decision(now, {}, result, not self._broken, tuple(self._broken), tuple(warnings))
+        self._is_as_promised = guaranteed
         if guaranteed:
             self._plan, inputs = result, result._arrays()[1][now]
             if result.status == "feasible":
@@ -102,56 +109,84 @@ class Controller:
             if carried is None or self._plan is None:
                 return Decision(now, {}, result, False, tuple(self._broken), (*warnings, f"step {now}: {cause}"))
             warnings.append(f"step {now}: {cause} Keeping the rest of the last plan, without a guarantee.")
-            inputs = np.clip(carried[now], *self._instance.bounds.T)[len(system.states) :]
-        self._history = History(history.states, np.vstack([history.inputs, inputs]))
-        named = dict(zip(system.inputs, inputs.tolist(), strict=True))
-        return Decision(now, named, self._plan, guaranteed, tuple(self._broken), tuple(warnings))
+            inputs = np.clip(carried[now], *self._instance.bounds.T)[len(self._instance.states) :]
+        return self._decided(history, inputs, guaranteed, warnings)
 
-    def _begin_with(self, plan: Result) -> None:
-        """Take the first step from a plan that is already at hand."""
+    def _decided(self, history: History, inputs: np.ndarray, guaranteed: bool, warnings: list[str]) -> Decision:
+        assert self._plan is not None
+        self._history = replace(history, inputs=np.vstack([history.inputs, inputs]))
+        named = dict(zip(self._problem.system.inputs, inputs.tolist(), strict=False))
+        return Decision(history.now, named, self._plan, guaranteed, tuple(self._broken), tuple(warnings))
+
+    def _is_within_the_tube(self, history: History) -> bool:
+        """Noise can put a measurement where no new plan starts, though all is as the last plan allowed for."""
+        if not self._problem.noise or self._plan is None or not self._is_as_promised:
+            return False
+        doubt = np.abs(history.spread).sum(axis=1) + CLOSED * self._instance.scale.units[: len(history.spread)]
+        tubes = np.array([self._plan.tube[name] for name in self._problem.system.states])[..., history.now]
+        measured = history.states[-1]
+        return bool(
+            (
+                np.abs(measured[: len(tubes)] - tubes.mean(axis=1)) <= np.diff(tubes)[:, 0] / 2 + doubt[: len(tubes)]
+            ).all()
+        )
+
+    def _carry_on(self, history: History, carried: np.ndarray | None) -> Decision:
+        assert self._plan is not None and carried is not None
+        if history.now < self._problem.horizon:
+            return self._decided(history, carried[history.now, len(self._instance.states) :], True, [])
+        self._history = history
+        return Decision(history.now, {}, self._plan, not self._broken, tuple(self._broken), ())
+
+    def _begin_with(self, plan: Result, is_applied: bool = True) -> None:
+        """Take a plan that is already at hand, and perhaps its first step."""
         states, inputs = plan._arrays()
-        self._plan, self._history = plan, History(states[:1], inputs[:1])
+        self._plan = plan
+        self._history = History(states[:1], inputs[:1], self._instance.history.spread) if is_applied else None
 
     def _extended(self, state: Values, applied: Values | None) -> History:
         system, past = self._problem.system, self._history
         measured = _vector(state, system.states, "state")
         if past is None:
-            return History(measured[None], np.zeros((0, len(system.inputs))))
+            return extended(self._problem, None, measured)
         if len(past.states) > self._problem.horizon:
             raise InputError(f"the horizon of {self._problem.horizon} steps is over. Start a new Controller.")
-        inputs = (
-            past.inputs if applied is None else np.vstack([past.inputs[:-1], _vector(applied, system.inputs, "input")])
-        )
-        return History(np.vstack([past.states, measured]), inputs)
+        if applied is not None:
+            past = replace(past, inputs=past.inputs.copy())
+            past.inputs[-1, : len(system.inputs)] = _vector(applied, system.inputs, "input")
+        return extended(self._problem, past, measured)
 
     def _update(self, propositions: Mapping[str, Proposition]) -> None:
         problem, past = self._problem, monitor_of_the_past(self._instance)
-        sources, binder = dict(self._sources), Binder(self._instance.signals, self._sources)
-        for name, new in to_formulas(propositions, problem.horizon + 1, problem.constants).items():
+        sources, binder = dict(self._sources), binder_of(problem, problem.horizon, self._sources)
+        for name, new in definitions_of(problem, propositions, problem.horizon).items():
             old = binder.definition(choice("proposition", name, sources))
             sources[name] = spliced(old, new, past, self._instance.now)
-        self._instance = replace(self._instance, formula=bound_spec(problem, problem.horizon, sources))
+        instance = lowered(problem, sources, self._instance)
+        self._instance = replace(instance, history=self._instance.history)
         self._sources = sources
 
     def _still_owed(self) -> Instance:
-        parts = enumerate(f.conjuncts(self._instance.formula))
+        parts = enumerate(conjuncts(self._instance.formula))
         owed = (resumed(part, self._resumed_at[i]) if i in self._resumed_at else part for i, part in parts)
         return replace(self._instance, formula=f.And(tuple(owed)))
 
     def _note_broken(self) -> bool:
         owed = self._still_owed()
         past = monitor_of_the_past(owed)
-        lost = [index for index, part in enumerate(f.conjuncts(owed.formula)) if not past.holds(part)[0]]
+        lost = [index for index, part in enumerate(conjuncts(owed.formula)) if not past.holds(part)[0]]
         for index in lost:
-            self._broken[f.own_words(f.conjuncts(self._instance.formula)[index])] = None
+            self._broken[own_words(conjuncts(self._instance.formula)[index])] = None
             self._resumed_at[index] = owed.now + 1
         return bool(lost)
 
     def _outside_bounds(self, history: History) -> list[str]:
         found = []
-        for name, value in zip(self._instance.states, history.states[-1], strict=True):
+        for name, value in zip(self._problem.system.states, history.states[-1], strict=False):
             low, high = self._problem.system.bounds[name]
-            if max(low - value, value - high) > max(CLOSED * self._instance.units[name], 2 * ROUNDING * abs(value)):
+            if max(low - value, value - high) - (self._problem.noise or {}).get(name, 0.0) > max(
+                CLOSED * self._instance.units[name], 2 * ROUNDING * abs(value)
+            ):
                 found.append(f"step {history.now}: '{name}' is {value:g}, outside its bounds [{low:g}, {high:g}].")
         return found
 
@@ -179,11 +214,11 @@ class Controller:
             search.engine.spend()
             plan_near(search, run, Target())
         elif not changed:
-            search.latest = plan.completion_step
+            search.latest = plan.completion_step if self._problem.minimize is None else search.latest
             # With nothing learnt, what is left is a part of the last problem, so its bound stands.
             as_planned = self._are_alike(carried, samples(*self._plan._arrays()))
-            if as_planned and search.instance.dynamics.disturbance.is_point and self._plan.bound is not None:
-                search.raise_bound(search.sign * self._plan.bound)
+            if as_planned and instance_of(self._problem).is_certain and self._plan.bound is not None:
+                search.raise_bound(-self._plan.bound if search.instance.is_maximised else self._plan.bound)
 
 
 def _vector(given: Values, names: tuple[str, ...], kind: str) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlmilp.judge.verify import signals_of
+from tlmilp.judge.verify import narrowing, signals_of
 from tlmilp.logic import formula as f
 from tlmilp.logic.monitor import Monitor
 from tlmilp.model.instance import Instance
@@ -19,7 +19,14 @@ def monitor_of_the_past(instance: Instance) -> Monitor:
     states[: history.now + 1], inputs[: history.now] = history.states, history.inputs
     known_through = history.now if history.now < instance.horizon else None
     signals = signals_of(instance, states, inputs)
-    return Monitor(signals, len(states), inputs=instance.inputs, units=instance.units, known_through=known_through)
+
+    def margin(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
+        return narrowing(instance, names, weights)
+
+    rise = margin if instance.margin else None
+    return Monitor(
+        signals, len(states), inputs=instance.inputs, units=instance.units, worst_rise=rise, known_through=known_through
+    )
 
 
 def spliced(old: f.Formula, new: f.Formula, past: Monitor, now: int) -> f.Formula:

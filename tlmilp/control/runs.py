@@ -8,9 +8,12 @@ import numpy as np
 
 from tlmilp.control.controller import Controller
 from tlmilp.control.sampling import sample
+from tlmilp.judge.modes import advance
 from tlmilp.judge.replay import follow
 from tlmilp.judge.verify import signals_of
+from tlmilp.logic.atoms import evaluate
 from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.names import hidden
 from tlmilp.model.dynamics import samples
 from tlmilp.model.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
@@ -39,36 +42,51 @@ def draw_disturbances(problem: Problem, runs: range, seed: int | tuple[int, ...]
     return drawn
 
 
-def open_loop(plan: Result, disturbances: np.ndarray) -> Runs:
+def draw_errors(problem: Problem, runs: range, seed: tuple[int, ...]) -> np.ndarray:
+    """(runs, states): how far each run starts from the plan. Two in three start at a corner of the range."""
+    spread = instance_of(problem).history.spread
+    shares = np.random.default_rng([*seed, runs.start, 1]).uniform(-1, 1, (len(runs), spread.shape[1]))
+    return np.where(np.array(runs)[:, None] % 3 == 2, shares, np.sign(shares)) @ spread.T
+
+
+def open_loop(plan: Result, disturbances: np.ndarray, errors: np.ndarray) -> Runs:
     """Follow the plan, with its feedback if it has any, and never replan."""
     instance = instance_of(plan.problem)
-    return _judged(instance, *follow(instance, *plan._arrays(), disturbances))
+    return _judged(instance, *follow(instance, *plan._arrays(), disturbances, errors))
 
 
-def closed_loop(plan: Result, disturbances: np.ndarray, options: Mapping[str, Any]) -> Runs:
-    """Start with the plan, and replan at every later step."""
-    instance = instance_of(plan.problem)
-    dynamics = instance.dynamics
+def closed_loop(plan: Result, disturbances: np.ndarray, errors: np.ndarray, options: Mapping[str, Any]) -> Runs:
+    """Start with the plan, and replan at every later step. An uncertain start is measured, and replanned from, too."""
+    instance, system = instance_of(plan.problem), plan.problem.system
     warnings: list[str] = []
     states, inputs = (np.tile(planned, (len(disturbances), 1, 1)) for planned in plan._arrays())
+    states[:, 0] += errors
+    sensors = np.array(
+        [[other in (name, hidden("noise", name)) for other in instance.states] for name in system.states]
+    )
     for run, drawn in enumerate(disturbances):
         controller = Controller(plan.problem, **options)
-        controller._begin_with(plan)
-        for step in range(dynamics.horizon):
-            if step:
-                decision = controller.step(states[run, step])
-                inputs[run, step] = list(decision.inputs.values())
+        controller._begin_with(plan, is_applied=not errors.any())
+        for step in range(instance.horizon):
+            if step or errors.any():
+                decision = controller.step(sensors @ states[run, step])
+                inputs[run, step, : len(system.inputs)] = list(decision.inputs.values())
                 warnings += decision.warnings
-            states[run, step + 1] = dynamics.advance(step, states[run, step], inputs[run, step], drawn[step])
+            states[run, step + 1] = advance(instance, step, states[run, step], inputs[run, step], drawn[step])
     return _judged(instance, states, inputs, tuple(warnings))
 
 
 def _judged(instance: Instance, states: np.ndarray, inputs: np.ndarray, warnings: tuple[str, ...] = ()) -> Runs:
-    signals = signals_of(instance, states, inputs)
-    monitor = Monitor(signals, instance.horizon + 1, inputs=instance.inputs, units=instance.units)
+    signals, steps = signals_of(instance, states, inputs), instance.horizon + 1
+    monitor = Monitor(signals, steps, inputs=instance.inputs, units=instance.units)
     robustness, minus_completion = monitor.values(instance.formula)[..., 0]
     violated = minus_completion == -np.inf
     shown = np.maximum(robustness, np.where(violated, -np.inf, 0.0))  # hides rounding only
     excess = instance.limits.from_step(instance.now).excess(samples(states, inputs), instance.scale.units)
     violated |= excess.any(axis=(1, 2))
-    return Runs(signals, violated, shown, -minus_completion, warnings)
+    for formula in (*instance.required, *(rule.from_step(instance.now, instance.horizon) for rule in instance.rules)):
+        violated |= ~monitor.holds(formula)[..., 0]
+    outputs = {
+        name: evaluate(side, signals, steps) + np.zeros((len(states), 1)) for name, side in instance.outputs.items()
+    }
+    return Runs(signals | outputs, violated, shown, -minus_completion, warnings)

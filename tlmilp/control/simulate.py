@@ -10,7 +10,7 @@ import numpy as np
 
 from tlmilp.control import runs as runner
 from tlmilp.limits import MAX_RUNS
-from tlmilp.logic.formula import walk
+from tlmilp.logic.walking import walk
 from tlmilp.model.arrays import whole_number
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Result
@@ -118,5 +118,5 @@ def _run_batch(plans: Mapping[str, Result], request: SimulationRequest, batch: r
     for number, (agent, plan) in enumerate(plans.items()):
         drawn = runner.draw_disturbances(plan.problem, batch, (request.seed, number))
         follow = partial(runner.closed_loop, options=request.options) if request.closed_loop else runner.open_loop
-        by_agent[agent] = follow(plan, drawn)
+        by_agent[agent] = follow(plan, drawn, runner.draw_errors(plan.problem, batch, (request.seed, number)))
     return by_agent

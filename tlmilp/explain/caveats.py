@@ -8,11 +8,12 @@ import numpy as np
 from tlmilp.compiler.bounds.reach import HUGE
 from tlmilp.compiler.halfspaces import spec_halfspaces
 from tlmilp.compiler.scale import to_scaled
-from tlmilp.judge.verify import Plan, Verifier
+from tlmilp.judge.verify import Plan
 from tlmilp.logic import formula as f
 from tlmilp.logic.blame import steps_text
-from tlmilp.logic.invariants import invariants
+from tlmilp.logic.invariants import doors, invariants
 from tlmilp.logic.normal_form import normal_form
+from tlmilp.logic.walking import own_words, walk_signed
 from tlmilp.model.instance import Instance
 from tlmilp.search.selection import Truths
 from tlmilp.tolerances import CLOSED, GAP
@@ -20,25 +21,25 @@ from tlmilp.tolerances import CLOSED, GAP
 _MOST_NAMED = 5
 
 
-def cut_windows(instance: Instance, plan: Plan, verifier: Verifier) -> list[str]:
+def cut_windows(instance: Instance, plan: Plan) -> list[str]:
     """A plan relies on a cut window if its claims no longer hold once that window counts as broken."""
     bounded = {
         id(node): node
-        for node, positive in f.walk_signed(instance.formula, stop_at=lambda node: not node.is_temporal)
+        for node, positive in walk_signed(instance.formula, stop_at=lambda node: not node.is_temporal)
         if isinstance(node, (f.Always | f.Release) if positive else (f.Eventually | f.Until))
         and node.window.high < np.inf
     }
 
     def relies_on(nodes: Sequence[f.Formula]) -> bool:
-        judgement = verifier.monitor(plan.states, plan.inputs, distrusted=nodes).judge(instance.formula)
-        weaker = instance.goal == "robustness" and judgement.robustness < plan.robustness * (1 - GAP)
+        judgement = plan.verifier.monitor(plan.states, plan.inputs, distrusted=nodes).judge(instance.formula)
+        weaker = instance.goal == "robustness" and judgement.robustness + instance.margin < plan.robustness * (1 - GAP)
         return judgement.completion_step != plan.completion_step or weaker
 
     suspects = list(bounded.values())
     if not suspects or not relies_on(suspects):
         return []
     culprits = [node for node in suspects[: 10 * _MOST_NAMED] if relies_on([node])] or suspects
-    texts = dict.fromkeys(f.own_words(node) for node in culprits)
+    texts = dict.fromkeys(own_words(node) for node in culprits)
     return [
         f"the plan relies on '{text}' being cut short by the horizon at step {instance.horizon}, so part of that "
         "window is not enforced. Lengthen the horizon, and bound the operator around it so that the whole window fits."
@@ -46,15 +47,21 @@ def cut_windows(instance: Instance, plan: Plan, verifier: Verifier) -> list[str]
     ]
 
 
-def crossings(instance: Instance, plan: Plan) -> list[str]:
-    """Invariants that hold at the samples but not on the straight segments between them."""
+def crossings(instance: Instance, plan: Plan, between_samples: bool | str) -> list[str]:
+    """Invariants and doors that hold at the samples but not on the straight segments between them."""
+    kept_up: list[tuple[f.Formula, f.Always, str]] = (
+        [] if between_samples else [(invariant, invariant, "true") for invariant in invariants(instance.formula)]
+    )
+    for door in doors(instance.formula) if between_samples != "all" else ():
+        arrivals = np.flatnonzero(plan.monitor.holds(door.right)[door.window.low :]) + door.window.low
+        last = int(arrivals[0]) - (not plan.monitor.holds(door.left)[arrivals[0]])  # it need not hold on arrival
+        kept_up.append((door, f.Always(door.left, f.Window(0, last)), '"all"'))
     found = []
-    for invariant in invariants(instance.formula):
-        steps = _crossed_at(instance, invariant, to_scaled(instance.scale, plan.samples))
-        if steps:
+    for written, invariant, remedy in kept_up:
+        if steps := _crossed_at(instance, invariant, to_scaled(instance.scale, plan.samples)):
             found.append(
-                f"the straight path between samples breaks '{f.own_words(invariant)}' "
-                f"after {steps_text(tuple(steps))}. Set between_samples = true to forbid that."
+                f"the straight path between samples breaks '{own_words(written)}' "
+                f"after {steps_text(tuple(steps))}. Set between_samples = {remedy} to forbid that."
             )
     return found[:_MOST_NAMED]
 

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlmilp.compiler.bounds.reach import open_boxes
+from tlmilp.compiler.tables import given_boxes
 from tlmilp.errors import BeyondPrecision, InputError
 from tlmilp.explain import remedies
 from tlmilp.logic import formula as f
+from tlmilp.logic.walking import conjuncts, own_words
 from tlmilp.model.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result, Suggestion
@@ -26,8 +27,8 @@ class Explanation:
 
     def __init__(self, problem: Problem, search: Search) -> None:
         self._search, self._problem = search, problem
-        self._engine = search.engine
-        self._conflict: Sequence[f.Formula] = f.conjuncts(search.instance.formula)
+        self._engine, self._instance = search.engine, search.instance.without_costs()
+        self._conflict: Sequence[f.Formula] = conjuncts(self._instance.formula)
         self._is_minimal = False
         self._undecided = False
         self._suggestions: dict[str, Suggestion] = {}
@@ -47,7 +48,7 @@ class Explanation:
         """None if that cannot be decided."""
         self._engine.spend()
         try:
-            search = Search(replace(instance, goal="feasible", cost=None), self._engine)
+            search = Search(instance.without_costs(), self._engine)
             strategies.run(search)
         except (InputError, BeyondPrecision):  # the variant has lost a bound
             return None
@@ -56,7 +57,7 @@ class Explanation:
         return search.best is not None if search.is_settled else None
 
     def _conflicts(self, parts: Sequence[f.Formula]) -> bool:
-        has_plan = self._has_plan(replace(self._search.instance, formula=f.And(tuple(parts))))
+        has_plan = self._has_plan(replace(self._instance, formula=f.And(tuple(parts))))
         self._undecided |= has_plan is None
         if has_plan is False:
             self._conflict = parts
@@ -77,7 +78,7 @@ class Explanation:
         warnings = () if self._is_minimal else ("the explanation is incomplete: the conflict may not be the smallest.",)
         return replace(
             result,
-            conflict=tuple(f.own_words(part) for part in self._conflict),
+            conflict=tuple(own_words(part) for part in self._conflict),
             reason=self._reason(),
             suggestions=tuple(self._suggestions.values()),
             warnings=(*result.warnings, *warnings),
@@ -87,10 +88,10 @@ class Explanation:
         """What the conflict alone does not say: that disturbances, or the feedback against them, use up a bound."""
         problem, tables = self._problem, self._search.tables
         instance = tables.instance
-        room = open_boxes(tables.dynamics, tables.history).absorb(tables.hard)
+        room = given_boxes(instance, tables.dynamics, tables.history).absorb(tables.hard)
         for signal in sorted(range(len(instance.signals)), key=lambda signal: signal < tables.rows.states):
             name, widths = instance.signals[signal], (room.high - room.low)[:, signal] * instance.scale.units[signal]
-            low, high = problem.system.bounds[name]
+            low, high = problem.system.bounds.get(name, (0.0, 0.0))
             if not 0 < high - low < np.inf:
                 continue
             needed, is_input = high - low - widths.min(), name in instance.inputs
@@ -101,12 +102,16 @@ class Explanation:
                     f"range of {needed:.3g}, and its bounds span {high - low:.3g}. Use a smaller gain (for LQR, "
                     "larger input_weights), wider input bounds or smaller disturbances."
                 )
-            if not is_input and widths.min() < 0 and not instance.dynamics.disturbance.is_point:
+            if not is_input and widths.min() < 0 and not instance.is_certain:
                 remedy = "Add [feedback], or shorten" if problem.feedback is None else "Change the gain, or shorten"
                 return (
                     f"from step {np.argmax(widths < 0)}, disturbances can spread '{name}' wider than its bounds "
                     f"[{low:g}, {high:g}]. {remedy} the horizon."
                 )
+        if not self._conflict and instance.modes and not instance.is_certain:
+            return (
+                "whatever the spec, the system cannot keep its bounds and constraints with its whole tube in one mode."
+            )
         if not self._conflict:
             return "whatever the spec, the system cannot stay within its bounds and constraints up to the horizon."
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from tlmilp.compiler.bounds.reach import HUGE
 from tlmilp.compiler.tables import Tables
 from tlmilp.errors import BeyondPrecision
-from tlmilp.logic.formula import signals_in
+from tlmilp.logic.walking import signals_in
 from tlmilp.model.instance import Instance
 from tlmilp.tolerances import CLOSED, COARSEST, FARTHEST, ROUNDING, SPECK
 

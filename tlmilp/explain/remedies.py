@@ -16,9 +16,11 @@ _SCANNED = 24
 
 
 def longer_horizon(problem: Problem, search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
+    plain = {"objective": "feasible"} if problem.minimize is None else {}  # weights may end with the horizon
+
     def works(horizon: int) -> bool:
         try:
-            return bool(has_plan(instance_of(problem.replace(horizon=horizon, objective="feasible"))))
+            return bool(has_plan(instance_of(problem.replace(horizon=horizon, **plain))))
         except InputError:  # the problem's arrays end sooner
             return False
 

@@ -4,6 +4,7 @@ import contextlib
 import re
 import threading
 import tomllib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,9 @@ from tlmilp.errors import InputError, located
 from tlmilp.formats.beside import data_path, reading_in
 from tlmilp.formats.domains import Domain, broken_plugin, find_domain
 from tlmilp.formats.problem_file import read_problem, read_settings
-from tlmilp.formats.schema import SHARED_KEYS
+from tlmilp.formats.schema import SHARED_KEYS, YIELDING_KEYS, Offer
 from tlmilp.formats.text import PathLike, read_text
-from tlmilp.limits import MAX_HORIZON
-from tlmilp.model.arrays import whole_number
+from tlmilp.model.declarations import read_horizon, read_sample_time
 from tlmilp.model.problem import Problem
 from tlmilp.model.scenario import Scenario
 
@@ -22,13 +22,19 @@ _CHANGING_FOLDER = threading.Lock()
 
 
 def load(
-    path: PathLike, *, spec: str | None = None, objective: str | None = None, horizon: int | None = None
+    path: PathLike,
+    *,
+    spec: str | None = None,
+    objective: str | None = None,
+    horizon: int | str | None = None,
+    minimize: str | Sequence[str] | None = None,
+    margin: float | None = None,
 ) -> Problem | Scenario:
     """Read a problem file. One with a `domain` gives that plugin's scenario. The keywords override the file."""
     with located(str(path)):
         return load_text(
             read_text(path),
-            {"spec": spec, "objective": objective, "horizon": horizon},
+            {"spec": spec, "objective": objective, "horizon": horizon, "minimize": minimize, "margin": margin},
             folder=Path(path).absolute().parent,
         )
 
@@ -45,14 +51,25 @@ def _load(text: str, overrides: dict[str, Any], domain: Domain | None) -> Proble
     table = _parse_toml(text)
     shared = {key: table.pop(key) for key in SHARED_KEYS if key in table}
     name = shared.pop("domain", None)
-    settings = read_settings(shared) | {key: value for key, value in overrides.items() if value is not None}
-    if "horizon" in settings:
-        whole_number(settings["horizon"], "the horizon", 1, MAX_HORIZON)
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+
+    def settings_with(keys: Iterable[str]) -> dict[str, Any]:
+        settings = read_settings(shared | {key: table[key] for key in keys if key in table})
+        if overrides.keys() & {"objective", "minimize"}:  # either takes the place of both
+            settings = {key: value for key, value in settings.items() if key not in ("objective", "minimize")}
+        return settings | overrides
+
+    if (horizon := overrides.get("horizon", shared.get("horizon"))) is not None:
+        horizon = read_horizon(
+            horizon, read_sample_time(table.get("sample_time")) if isinstance(horizon, str) else None
+        )
+        overrides["horizon"] = horizon
+    settings = settings_with(YIELDING_KEYS if name is None else ())
     if name is None:
-        return read_problem(table, settings)
+        return read_problem({key: value for key, value in table.items() if key not in YIELDING_KEYS}, settings)
     domain = domain or find_domain(name)
     try:
-        built = _build(domain, table, settings.get("horizon"))
+        built, taken = _offered(domain, table, horizon)
         scenario = built if isinstance(built, Scenario) else Scenario(built)
     except InputError:
         raise
@@ -63,10 +80,26 @@ def _load(text: str, overrides: dict[str, Any], domain: Domain | None) -> Proble
         ) from None
     except Exception as error:
         raise broken_plugin(name, error) from error
+    settings = settings_with(key for key in YIELDING_KEYS if key not in taken)
     for agent, problem in scenario.problems.items():
         changes = {key: value for key, value in settings.items() if key != "horizon" or value != problem.horizon}
+        changes |= {
+            key: getattr(problem, key) | changes[key] for key in ("series", "outputs", "formulas") if key in changes
+        }
         scenario.problems[agent] = problem.replace(**changes) if changes else problem
     return scenario
+
+
+def _offered(domain: Domain, table: dict[str, Any], horizon: int | None) -> tuple[Problem | Scenario, set[str]]:
+    """What the plugin builds, and the keys that it took. One that refuses the yielding keys is asked without them."""
+    offer = Offer(table)
+    try:
+        return _build(domain, offer, horizon), offer.taken
+    except (ValueError, TypeError, KeyError) as error:
+        refused = [key for key in YIELDING_KEYS if key in table and key in str(error)]
+        if not refused or not re.search("unknown|unexpected|extra", str(error), re.IGNORECASE):
+            raise
+    return _offered(domain, {key: value for key, value in table.items() if key not in refused}, horizon)
 
 
 def _build(domain: Domain, table: dict[str, Any], horizon: int | None) -> Problem | Scenario:

@@ -27,7 +27,7 @@ def write_model(path: PathLike, milp: Milp) -> None:
     suffix = Path(path).suffix.lower()
     with replacing(path) as scratch, tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"model{suffix}"
-        if not highs.write(program, milp.maximize, str(draft), _portable(milp.names), milp.row_names):
+        if not highs.write(program, milp.maximize, str(draft), _portable(milp.names), milp.row_names, milp.squares):
             raise InputError(f"cannot write {path}: HiGHS refused. Check the disk, and that the numbers are moderate.")
         text = draft.read_bytes()
         if not text.rstrip().lower().endswith(_LAST_LINES[suffix]):  # HiGHS does not report a short write

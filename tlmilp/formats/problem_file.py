@@ -1,10 +1,12 @@
 """The tables of a problem file that belongs to no plugin."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
-from tlmilp.errors import InputError, located
+from tlmilp.errors import InputError, choice, located
+from tlmilp.formats.beside import data_path
 from tlmilp.formats.schema import Schema
+from tlmilp.formats.traces import read_trace
 from tlmilp.logic.names import check_name
 from tlmilp.logic.parser import parse_number
 from tlmilp.model.arrays import number
@@ -15,8 +17,21 @@ from tlmilp.model.system import System
 
 class _State(Schema):
     start: Any
-    next: str
+    next: str | None = None
+    rate: str | None = None
     bounds: Any = None
+
+
+class _Input(Schema):
+    bounds: Any = None
+    integer: bool = False
+    start: Any = 0
+
+
+class _Mode(Schema):
+    when: str
+    next: dict[str, str] | None = None
+    rate: dict[str, str] | None = None
 
 
 class _ProblemFile(Schema):
@@ -26,32 +41,67 @@ class _ProblemFile(Schema):
     constants: dict[str, Any] = {}
     propositions: dict[str, str] = {}
     constraints: list[str] = []
+    modes: list[_Mode] = []
 
 
 class _Feedback(Schema):
-    gain: Any
+    gain: Any = None
     state_weights: Any = None
     input_weights: Any = None
+    noise: dict[str, Any] | None = None
+
+
+class _Column(Schema):
+    file: str
+    column: str
+    decimal: Literal[".", ","] | None = None
+    code_page: str | None = None
 
 
 class _Settings(Schema):
     spec: str | None = None
     objective: str | None = None
-    horizon: int | None = None
-    between_samples: bool | None = None
+    horizon: Any = None
+    between_samples: Any = None
     feedback: _Feedback | None = None
+    minimize: Any = None
+    margin: Any = None
+    sample_time: Any = None
+    series: dict[str, Any] | None = None
+    outputs: dict[str, str] | None = None
+    formulas: dict[str, str] | None = None
 
 
 def read_settings(table: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that mean the same in every file, as arguments of `Problem`."""
     settings = {name: value for name, value in _Settings.read(table) if value is not None}
+    if not isinstance(between := settings.get("between_samples", False), bool) and between != "all":
+        raise InputError(f'between_samples is {between!r}. Make it true or false, or "all".')
     if "feedback" in settings:
-        weights = {name: value for name, value in settings["feedback"] if value is not None}
-        gain = weights.pop("gain")
+        weights = {name: value for name, value in settings.pop("feedback") if value is not None}
+        settings |= {"noise": weights.pop("noise")} if "noise" in weights else {}
+        if (gain := weights.pop("gain", None)) is None and (weights or "noise" not in settings):
+            raise InputError("the key 'feedback.gain' is missing. Add it.")
         if weights and gain != "lqr":
             raise InputError(f'feedback.{next(iter(weights))} applies only to gain = "lqr". Remove it.')
         settings["feedback"] = LQR(**weights) if weights else gain
+    if "series" in settings:
+        settings["series"] = {name: _read_series(name, given) for name, given in settings["series"].items()}
     return settings
+
+
+def _read_series(name: str, given: Any) -> Any:
+    with located(f"series.{name}"):
+        if isinstance(given, list):
+            return [number(value, f"value {index}") for index, value in enumerate(given)]
+        if not isinstance(given, dict):
+            raise InputError('make it a list of numbers, or { file = "data.csv", column = "name" }.')
+        source = _Column.read(given)
+        with located(source.file):
+            columns = read_trace(
+                data_path(source.file), [source.column], code_page=source.code_page, decimal=source.decimal
+            )
+            return columns[choice("column", source.column, columns)]
 
 
 def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:
@@ -74,17 +124,41 @@ def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:
             raise InputError(f"{place} is {given!r}. Make it a pair [low, high]; use -inf or inf for an open end.")
         return [float(end) if str(end) in ("inf", "-inf") else value(end, place) for end in given]
 
+    def start(given: Any, place: str) -> float | list[float]:
+        return bounds(given, place) if isinstance(given, list) else value(given, place)
+
+    def input_of(given: Any, place: str) -> Any:
+        if not isinstance(given, dict):
+            return bounds(given, place)
+        with located(place):
+            one = _Input.read(given)
+        ends = (None, None) if one.bounds is None else bounds(one.bounds, f"{place}.bounds")
+        return {"bounds": ends, "integer": one.integer, "start": value(one.start, f"{place}.start")}
+
     for name, given in file.constants.items():
         constants[check_name(name, "constant")] = value(given, f"constants.{name}")
+    for name, state in file.states.items():
+        if state.next is None and state.rate is None:
+            raise InputError(f"the key 'states.{name}.next' is missing. Add it, or a rate.")
+    if isinstance(settings.get("margin"), str):
+        settings["margin"] = value(settings["margin"], "margin")
+    if "noise" in settings:
+        settings["noise"] = {name: value(given, f"feedback.noise.{name}") for name, given in settings["noise"].items()}
     system = System.from_text(
-        {name: state.next for name, state in file.states.items()},
-        {name: value(state.start, f"states.{name}.start") for name, state in file.states.items()},
-        inputs={name: bounds(given, f"inputs.{name}") for name, given in file.inputs.items()},
+        {name: state.next for name, state in file.states.items() if state.next is not None},
+        {name: start(state.start, f"states.{name}.start") for name, state in file.states.items()},
+        rate={name: state.rate for name, state in file.states.items() if state.rate is not None},
+        inputs={name: input_of(given, f"inputs.{name}") for name, given in file.inputs.items()},
         disturbances={name: bounds(given, f"disturbances.{name}") for name, given in file.disturbances.items()},
         bounds={
             name: bounds(s.bounds, f"states.{name}.bounds") for name, s in file.states.items() if s.bounds is not None
         },
         constraints=file.constraints,
         constants=constants,
+        modes=[mode.model_dump(exclude_none=True) for mode in file.modes],
+        **{key: settings.pop(key) for key in ("sample_time", "series", "outputs") if key in settings},
     )
+    for name in (*file.propositions, *settings.get("formulas", ())):
+        if name in system._outputs:
+            raise InputError(f"duplicate name '{name}': it is declared as output and as a condition. Rename one.")
     return Problem(system, propositions=file.propositions, constants=constants, **settings)

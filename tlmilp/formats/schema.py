@@ -1,7 +1,7 @@
 """Validating TOML tables with pydantic, with errors that name the key, the cause and a remedy."""
 
 import types
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -29,6 +29,8 @@ class Schema(BaseModel):
     @classmethod
     def read(cls, table: Mapping[str, Any]) -> Self:
         """Validate a table, raising InputError."""
+        if isinstance(table, Offer):
+            table = {key: table[key] for key in table if key in cls.model_fields or key not in YIELDING_KEYS}
         try:
             return cls.model_validate(dict(table))
         except ValidationError as error:
@@ -38,15 +40,38 @@ class Schema(BaseModel):
 
 
 SHARED_KEYS = ("domain", "spec", "objective", "horizon", "between_samples", "feedback")
+YIELDING_KEYS = ("minimize", "margin", "sample_time", "series", "outputs", "formulas")  # a plugin may have its own
+
+
+class Offer(dict[str, Any]):
+    """A plugin's table, which notes the keys that are read. The core takes the yielding keys that are not."""
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        super().__init__(table)
+        self.taken: set[str] = set()
+
+    def __getitem__(self, key: str) -> Any:
+        self.taken.add(key)
+        return super().__getitem__(key)
+
+    def __iter__(self) -> Iterator[str]:  # makes `**table` and `dict(table)` read by key
+        return super().__iter__()
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+    def pop(self, key: str, *default: Any) -> Any:
+        self.taken.add(key)
+        return super().pop(key, *default)
 
 
 def _describe(root: type[Schema], fault: Any) -> str:
     path, kind = fault["loc"], fault["type"]
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if kind == "extra_forbidden":
-        known = [*_keys_at(root, path[:-1]), *(SHARED_KEYS if len(path) == 1 else ())]
+        known = [*_keys_at(root, path[:-1]), *(SHARED_KEYS + YIELDING_KEYS if len(path) == 1 else ())]
         advice = suggest(path[-1], known)
-        if path[-1] in SHARED_KEYS and len(path) > 1:
+        if path[-1] in SHARED_KEYS + YIELDING_KEYS and len(path) > 1:
             advice = "Move it above the first [table] of the file."
         return f"unknown key '{place}'. {advice}"
     if kind == "missing":

@@ -12,7 +12,7 @@ import numpy as np
 from tlmilp.errors import InputError
 from tlmilp.formats.numerals import decimal_mark, read_number
 from tlmilp.formats.text import PathLike, read_text, replacing
-from tlmilp.logic.names import STEP
+from tlmilp.logic.names import STEP, TRUTHS
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 50
@@ -99,7 +99,7 @@ def _column(name: str, cells: list[str], rows: list[Row], mark: str | None, deli
             raise InputError(
                 f"{place}: '{cell}' could hold a decimal comma or group thousands. Say which with --decimal."
             )
-        value = read_number(cell, mark or ("," if "," in cell else "."))
+        value = TRUTHS.get(cell.strip().lower(), read_number(cell, mark or ("," if "," in cell else ".")))
         if not cell.strip():
             raise InputError(f"{place}: the cell is empty. Fill the gap, or remove the row.")
         if value is None or not math.isfinite(value):
@@ -111,9 +111,12 @@ def _column(name: str, cells: list[str], rows: list[Row], mark: str | None, deli
     return values
 
 
-def write_trace(path: PathLike, trace: Mapping[str, np.ndarray]) -> None:
+def write_trace(path: PathLike, trace: Mapping[str, np.ndarray], sample_time: float | None = None) -> None:
+    """Times come last, so that the other columns keep their places."""
     length = len(next(iter(trace.values())))
     columns = {STEP: np.arange(length), **trace}
+    if sample_time:
+        columns.setdefault("time", np.array([float(f"{step * sample_time:.12g}") for step in range(length)]))
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         # A spreadsheet would run a name that starts like a formula.

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+from tlmilp.judge.modes import advance
 from tlmilp.model.instance import Instance
 from tlmilp.tolerances import NOISE, ROUNDING
 
@@ -14,7 +15,9 @@ def replay(instance: Instance, states: np.ndarray, inputs: np.ndarray) -> tuple[
     The feedback acts on the difference, as it will in use. Without it, an unstable plant would blow up mere rounding.
     """
     low, high = instance.bounds[len(instance.states) :].T
-    inputs = np.concatenate([instance.history.inputs, np.clip(inputs[instance.now :], low, high)]) + 0.0
+    inputs = np.clip(np.where(instance.is_whole[len(instance.states) :], inputs.round(), inputs), low, high) + 0.0
+    own = len(instance.inputs) - len(instance.helpers)
+    inputs[: instance.now, :own] = instance.history.inputs[:, :own]
     states, applied = follow(instance, states, inputs)
     # A correction that only answers rounding is no part of the plan, and must not count as effort.
     blur = NOISE * instance.scale.units + 2 * ROUNDING * np.abs(instance.scale.origin)
@@ -23,18 +26,27 @@ def replay(instance: Instance, states: np.ndarray, inputs: np.ndarray) -> tuple[
 
 
 def follow(
-    instance: Instance, states: np.ndarray, inputs: np.ndarray, disturbances: np.ndarray | None = None
+    instance: Instance,
+    states: np.ndarray,
+    inputs: np.ndarray,
+    disturbances: np.ndarray | None = None,
+    errors: np.ndarray | float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The states and the applied inputs. `disturbances` is (runs, steps, disturbances); without it, one calm run."""
+    """The states and the applied inputs. `disturbances` is (runs, steps, disturbances); without it, one calm run.
+
+    `errors` are added to the present state.
+    """
     if disturbances is None:
         disturbances = instance.dynamics.disturbance.centre[None]
+    if instance.modes:
+        return _follow_switching(instance, states, inputs, disturbances, errors)
     origin, size, history = instance.scale.origin, len(instance.states), instance.history
     dynamics, runs = instance.dynamics.about(origin), disturbances.shape[:-2]
     pushes = (dynamics.B @ (inputs - origin[size:])[..., None])[..., 0] + dynamics.offset
     pushes = pushes + (dynamics.E @ disturbances[..., None])[..., 0]
     planned, applied = states - origin[:size], np.tile(inputs, (*runs, 1, 1))
     moved = np.empty((*runs, *planned.shape))
-    moved[..., history.now, :] = history.states[-1] - origin[:size]
+    moved[..., history.now, :] = history.states[-1] - origin[:size] + errors
     A, B, gain, has_feedback = dynamics.A, dynamics.B, dynamics.gain, dynamics.gain.any()
     for step in range(history.now, dynamics.horizon):
         moved[..., step + 1, :] = moved[..., step, :] @ A[step % len(A)].T + pushes[..., step, :]
@@ -44,6 +56,20 @@ def follow(
             moved[..., step + 1, :] += correction @ B[step % len(B)].T
     moved[..., history.now :, :] += origin[:size]
     moved[..., : history.now + 1, :] = history.states
+    moved[..., history.now, :] += errors
+    return moved, applied
+
+
+def _follow_switching(
+    instance: Instance, states: np.ndarray, inputs: np.ndarray, disturbances: np.ndarray, errors: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    moved, applied = (np.tile(planned, (*disturbances.shape[:-2], 1, 1)) for planned in (states, inputs))
+    moved[..., : instance.now + 1, :] = instance.history.states
+    moved[..., instance.now, :] += errors
+    for step in range(instance.now, instance.horizon):
+        now, pushes = moved[..., step, :], disturbances[..., step % disturbances.shape[-2], :]
+        applied[..., step, :] = instance.dynamics.policy(step, now, states[step], inputs[step])
+        moved[..., step + 1, :] = advance(instance, step, now, applied[..., step, :], pushes)
     return moved, applied
 
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tlmilp.judge.costs import shares
+from tlmilp.judge.modes import in_modes, modes_along
 from tlmilp.judge.replay import replay, rounding_drift
 from tlmilp.judge.worst_case import WorstCase
-from tlmilp.logic.formula import Formula
+from tlmilp.logic.formula import And, Formula
 from tlmilp.logic.monitor import Monitor
 from tlmilp.model.dynamics import growth, samples
 from tlmilp.model.instance import Instance
@@ -20,8 +22,10 @@ class Plan:
     inputs: np.ndarray
     robustness: float
     completion_step: int
-    objective: float
+    costs: tuple[float, ...]  # by priority
+    shares: tuple[list[float], ...]  # of each one's terms
     monitor: Monitor
+    verifier: "Verifier"  # with modes, one that knows which the plan takes
 
     @property
     def samples(self) -> np.ndarray:
@@ -33,6 +37,14 @@ def signals_of(instance: Instance, states: np.ndarray, inputs: np.ndarray) -> di
     return dict(zip(instance.signals, np.moveaxis(samples(states, inputs), -1, 0), strict=True))
 
 
+def narrowing(instance: Instance, names: tuple[str, ...], weights: np.ndarray) -> np.ndarray:
+    """By how much each row must hold: (rows, 1). A row on whole numbers or on constants can keep no margin."""
+    is_continuous = [name in instance.units and name not in instance.whole for name in names]
+    return np.asarray(
+        instance.margin * (np.abs(weights[..., is_continuous]).sum(axis=(0, 2)) > 0)[:, None] - instance.relaxation
+    )
+
+
 class Verifier:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
@@ -40,25 +52,30 @@ class Verifier:
         self._magnifies_rounding = growth(instance.dynamics.error_transition, instance.horizon) * ROUNDING > TIE
         self._limits = instance.limits.from_step(instance.now)
 
-    def monitor(self, states: np.ndarray, inputs: np.ndarray, distrusted: Collection[Formula] = ()) -> Monitor:
-        """A monitor of the worst case around a planned run."""
+    def monitor(
+        self, states: np.ndarray, inputs: np.ndarray, distrusted: Collection[Formula] = (), plainly: bool = False
+    ) -> Monitor:
+        """A monitor of the worst case around a planned run. Unless `plainly`, it also asks for the spec's margin."""
         instance = self._instance
+        is_shifted = not plainly and bool(instance.margin or instance.relaxation)
 
         def worst_rise(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
-            return self.worst_case(names, weights, held) - instance.relaxation
+            return self.worst_case(names, weights, held) + (narrowing(instance, names, weights) if is_shifted else 0)
 
-        is_exact = instance.dynamics.disturbance.is_point and not instance.relaxation
         return Monitor(
             signals_of(instance, states, inputs),
             len(states),
             inputs=instance.inputs,
             units=instance.units,
-            worst_rise=None if is_exact else worst_rise,
+            worst_rise=worst_rise if is_shifted or not instance.is_certain else None,
             distrusted=distrusted,
         )
 
     def _keeps_limits(self, states: np.ndarray, inputs: np.ndarray) -> bool:
         instance, limits = self._instance, self._limits
+        rules = (rule.from_step(instance.now, instance.horizon) for rule in instance.rules)
+        if instance.rules and not self.monitor(states, inputs, plainly=True).judge(And(tuple(rules))).satisfied:
+            return False
         if not len(limits):
             return True
         rise = np.where(
@@ -80,6 +97,9 @@ class Verifier:
     def verify(self, states: np.ndarray, inputs: np.ndarray) -> Plan | None:
         """The plan that following this run gives, if it is sure to keep the spec and the limits."""
         instance = self._instance
+        if instance.modes:
+            sequence = modes_along(instance, samples(states, inputs))[:-1]
+            return Verifier(in_modes(instance, sequence)).verify(states, inputs)
         with np.errstate(over="ignore", invalid="ignore"):
             states, inputs = replay(instance, states, inputs)
             if not np.isfinite(states).all() or not self._keeps_limits(states, inputs):
@@ -88,10 +108,12 @@ class Verifier:
             _, robustness, completion_step = monitor.judge(instance.formula)
             if completion_step is None or not self._survives_rounding(states, inputs, completion_step):
                 return None
-        if robustness < 0 or robustness < NOISE * monitor.finest_unit < np.inf:  # the verdict is in, so this is a tie
+            if not all(monitor.judge(formula).satisfied for formula in instance.required):
+                return None
+            if instance.margin:
+                robustness = self.monitor(states, inputs, plainly=True).judge(instance.formula).robustness
+        if robustness < 0 or robustness < NOISE * monitor.atoms.finest_unit < np.inf:  # the verdict is in, so a tie
             robustness = 0.0
-        objective = {"feasible": 0, "time": completion_step, "robustness": robustness}.get(instance.goal)
-        if objective is None:
-            costs = np.abs(inputs) if instance.cost is None else instance.cost * samples(states, inputs)
-            objective = float(costs.sum())
-        return Plan(states, inputs, robustness, completion_step, objective, monitor)
+        parts = tuple(shares(instance, cost, monitor, robustness) for cost in instance.costs)
+        costs = tuple(sum(own, cost.constant) for cost, own in zip(instance.costs, parts, strict=True))
+        return Plan(states, inputs, robustness, completion_step, costs, parts, monitor, self)

@@ -14,7 +14,7 @@ class WorstCase:
     """How far a weighted sum of signals can rise above its planned value."""
 
     def __init__(self, instance: Instance) -> None:
-        self._dynamics, self._now = instance.dynamics, instance.now
+        self._dynamics, self._now, self._spread = instance.dynamics, instance.now, instance.history.spread
         self._columns = {name: index for index, name in enumerate(instance.signals)}
         self._size = len(instance.states)
         self._support = Support(instance.dynamics.disturbance)
@@ -36,7 +36,23 @@ class WorstCase:
                 self._answers[key] = self._from_impulse_response(full[0], held)
             else:
                 self._answers[key] = self._step_by_step(full, held)
+            if self._spread.any():
+                self._answers[key] += self._from_the_present(full, held)
         return self._answers[key]
+
+    def _from_the_present(self, weights: np.ndarray, held: bool) -> np.ndarray:
+        """What comes of not knowing the present state exactly."""
+        dynamics, rise = self._dynamics, np.zeros((weights.shape[1], self._dynamics.horizon + 1))
+        effect = np.vstack([self._spread, np.zeros((weights.shape[2] - self._size, self._spread.shape[1]))])
+        for step in range(self._now):
+            rise[:, step] = np.abs(weights[step % len(weights)]) @ np.abs(effect).sum(axis=1)
+        for step in range(self._now, dynamics.horizon + 1):
+            arriving = effect.copy()
+            if step < dynamics.horizon:
+                effect[self._size :] = dynamics.gain[step % len(dynamics.gain)] @ effect[: self._size]
+            rise[:, step] = np.abs(weights[step % len(weights)] @ (arriving if held else effect)).sum(axis=1)
+            effect[: self._size] = dynamics.transition[step % len(dynamics.transition)] @ effect
+        return rise
 
     def _from_impulse_response(self, weights: np.ndarray, held: bool) -> np.ndarray:
         dynamics = self._dynamics

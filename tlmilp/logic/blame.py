@@ -8,6 +8,7 @@ import numpy as np
 from tlmilp.errors import listing
 from tlmilp.logic import formula as f
 from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.walking import conjuncts, own_words, signals_in
 
 _MOST_CONJUNCTS = 20
 
@@ -42,7 +43,7 @@ def steps_text(steps: tuple[int, ...] | np.ndarray) -> str:
 
 
 def violations(monitor: Monitor, formula: f.Formula) -> tuple[Violation, ...]:
-    failed = [part for part in f.conjuncts(formula) if not monitor.holds(part)[0]]
+    failed = [part for part in conjuncts(formula) if not monitor.holds(part)[0]]
     return tuple(_trace_back(monitor, part) for part in failed[:_MOST_CONJUNCTS])
 
 
@@ -59,11 +60,11 @@ def _trace_back(monitor: Monitor, conjunct: f.Formula) -> Violation:
             step = int(steps[np.argmin(values[0, steps]) if needs_all else np.argmax(values[0, steps])])
             breaches = steps if breaches is None and needs_all else breaches
     return Violation(
-        f.own_words(conjunct),
-        (f.own_words(node) if positive else str(f.Not(node))) + " between samples" * isinstance(node, f.Swept),
+        own_words(conjunct),
+        (own_words(node) if positive else str(f.Not(node))) + " between samples" * isinstance(node, f.Swept),
         tuple(steps.tolist()),
         step,
-        {name: float(monitor.signals[name][step]) for name in f.signals_in(node)},
+        {name: float(monitor.signals[name][step]) for name in signals_in(node)},
         () if breaches is None or np.array_equal(breaches, steps) else tuple(breaches.tolist()),
     )
 
@@ -75,7 +76,17 @@ def _culprit(
     length = len(monitor.steps)
     window = getattr(node, "window", f.Window())
     covered = np.arange(min(step + window.low, length), int(min(step + window.high + 1, length)))
+    behind = np.arange(int(max(step - window.high, 0)), max(step - window.low + 1, 0))
     match node:
+        case f.Previous(operand):
+            return operand, positive, behind[-2:-1], True
+        case f.Once(operand) | f.Historically(operand):
+            return operand, positive, behind, isinstance(node, f.Historically) == positive
+        case f.Since(left, right):
+            origins = behind[monitor.holds(right)[behind]]
+            if positive and len(origins):
+                return left, True, np.arange(origins[-1] + 1, step + 1), True
+            return right, positive, behind, not positive
         case f.Not(operand):
             return operand, not positive, None, True
         case f.Next(operand) | f.WeakNext(operand):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from tlmilp.errors import InputError
 from tlmilp.limits import MAX_NESTING
+from tlmilp.logic.names import quoted
 from tlmilp.logic.printer import Level, Spelling, joined, prefixed, side_text, window_text
 from tlmilp.logic.source import Span
 from tlmilp.logic.terms import UNBOUNDED, Side, Window
@@ -78,6 +79,18 @@ class Formula:
     def weak_until(self, other: Formula) -> Formula:
         return WeakUntil(self, other)
 
+    def previous(self) -> Formula:
+        return Previous(self)
+
+    def once(self, low: int = 0, high: float = math.inf) -> Formula:
+        return Once(self, Window.of(low, high))
+
+    def historically(self, low: int = 0, high: float = math.inf) -> Formula:
+        return Historically(self, Window.of(low, high))
+
+    def since(self, other: Formula, low: int = 0, high: float = math.inf) -> Formula:
+        return Since(self, other, Window.of(low, high))
+
     def __bool__(self) -> bool:
         raise TypeError(
             "a formula has no truth value of its own. Use &, | and ~ instead of and, or and not, "
@@ -108,7 +121,7 @@ class Name(Formula):
     name: str
 
     def _spelling(self) -> Spelling:
-        return Spelling(self.name)
+        return Spelling(quoted(self.name))
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,7 +133,7 @@ class Comparison(Formula):
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for side in self.sides for name, _ in side.terms))
+        return tuple(dict.fromkeys(name for side in self.sides for name in side.variables))
 
     def _spelling(self) -> Spelling:
         links = (
@@ -248,7 +261,47 @@ class Release(Binary):
         return self._around(f"R{window_text(self.window)}", Level.TEMPORAL)
 
 
-_TEMPORAL = (Next, WeakNext, Eventually, Always, Until, Release, WeakUntil)
+class Previous(Unary):
+    def _spelling(self) -> Spelling:
+        return self._after("previous ")
+
+
+class Rise(Unary):
+    def _spelling(self) -> Spelling:
+        return Spelling(f"rise({self.operand})", Level.PREFIX)
+
+
+class Fall(Unary):
+    def _spelling(self) -> Spelling:
+        return Spelling(f"fall({self.operand})", Level.PREFIX)
+
+
+@dataclass(frozen=True, repr=False)
+class Once(Unary):
+    window: Window = UNBOUNDED
+
+    def _spelling(self) -> Spelling:
+        return self._after(f"once{window_text(self.window)} ")
+
+
+@dataclass(frozen=True, repr=False)
+class Historically(Unary):
+    window: Window = UNBOUNDED
+
+    def _spelling(self) -> Spelling:
+        return self._after(f"historically{window_text(self.window)} ")
+
+
+@dataclass(frozen=True, repr=False)
+class Since(Binary):
+    window: Window = UNBOUNDED
+
+    def _spelling(self) -> Spelling:
+        return self._around(f"since{window_text(self.window)}", Level.TEMPORAL)
+
+
+PAST = (Previous, Rise, Fall, Once, Historically, Since)
+_TEMPORAL = (Next, WeakNext, Eventually, Always, Until, Release, WeakUntil, *PAST)
 
 
 # The nodes below have no spelling. They appear when a formula is bound to a problem.
@@ -261,7 +314,7 @@ class Named(Unary):
     name: str
 
     def _spelling(self) -> Spelling:
-        return Spelling(self.name)
+        return Spelling(quoted(self.name))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -281,6 +334,14 @@ class Region(Formula):
         return Spelling(f"polytope({', '.join(self.variables)})")
 
 
+class Flag(Name):
+    """A column of a trace that is true wherever it is not 0."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (self.name,)
+
+
 class Bracket(Binary):
     """A set known to contain `left` and lie within `right`: it holds if `left` does, and fails if `right` does."""
 
@@ -297,54 +358,3 @@ class Before(Formula):
 
     def _spelling(self) -> Spelling:
         return Spelling(f"step < {self.step}", Level.COMPARISON)
-
-
-def walk(formula: Formula) -> Iterator[Formula]:
-    """Each distinct node once, in reading order."""
-    seen: set[int] = set()
-    stack = [formula]
-    while stack:
-        node = stack.pop()
-        if id(node) not in seen:
-            seen.add(id(node))
-            yield node
-            stack.extend(reversed(node.children))
-
-
-def walk_signed(
-    formula: Formula, stop_at: Callable[[Formula], bool] = lambda node: False
-) -> Iterator[tuple[Formula, bool]]:
-    """Each node once for each polarity it occurs in: True where it should hold, False where it should fail."""
-    seen: set[tuple[int, bool]] = set()
-    stack = [(formula, True)]
-    while stack:
-        node, positive = stack.pop()
-        if (id(node), positive) in seen:
-            continue
-        seen.add((id(node), positive))
-        yield node, positive
-        if stop_at(node):
-            continue
-        if isinstance(node, Not):
-            below = [(node.operand, not positive)]
-        elif isinstance(node, Implies):
-            below = [(node.left, not positive), (node.right, positive)]
-        elif isinstance(node, Iff):
-            below = [(child, sign) for child in node.children for sign in (True, False)]
-        else:
-            below = [(child, positive) for child in node.children]
-        stack.extend(reversed(below))
-
-
-def conjuncts(formula: Formula) -> tuple[Formula, ...]:
-    return formula.operands if isinstance(formula, And) else (formula,)
-
-
-def own_words(formula: Formula) -> str:
-    """The formula as its author wrote it."""
-    return formula.span.words() if formula.span else str(formula)
-
-
-def signals_in(formula: Formula) -> list[str]:
-    """The signal read by each term, repeats included."""
-    return [name for node in walk(formula) if isinstance(node, Comparison | Region) for name in node.variables]

@@ -1,4 +1,4 @@
-"""Top-level `G` over formulas without temporal operators: the part of a spec that can hold between samples."""
+"""The parts of a spec that can hold between samples: a top-level `G`, and the left side of a top-level `U`."""
 
 from dataclasses import replace
 
@@ -17,6 +17,20 @@ def invariants(formula: f.Formula, positive: bool = True) -> list[f.Always]:
         case f.Eventually(operand, window) if not positive and not operand.is_temporal:
             return [f.Always(f.Not(operand), window)]
     return []
+
+
+def doors(formula: f.Formula) -> list[f.Until]:
+    """The untils that `formula` demands outright, whose left sides have no temporal operator."""
+    if isinstance(formula, f.And):
+        return [found for operand in formula.operands for found in doors(operand)]
+    return [formula] if isinstance(formula, f.Until) and not formula.left.is_temporal else []
+
+
+def with_swept_doors(conjunct: f.Formula) -> f.Formula:
+    """`conjunct`, strengthened so that the left side of each door holds on every segment up to the arrival."""
+    if isinstance(conjunct, f.And):
+        return replace(conjunct, operands=tuple(map(with_swept_doors, conjunct.operands)))
+    return next((replace(door, left=f.Swept(door.left)) for door in doors(conjunct)), conjunct)
 
 
 def with_swept_invariants(conjunct: f.Formula, horizon: int) -> f.Formula:

@@ -5,7 +5,7 @@ it is false, so the verdict is Boolean and never read off the robustness. Conjun
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from functools import reduce
 from typing import NamedTuple
 
@@ -13,12 +13,7 @@ import numpy as np
 
 from tlmilp.logic import formula as f
 from tlmilp.logic import windows
-from tlmilp.logic.names import STEP
-from tlmilp.tolerances import CLOSED, RECORDED, RESIDUE, ROUNDING
-
-# Given signal names, weights (1 or steps, rows, names) and whether inputs are those of the step before, how far each
-# weighted sum may rise above its value in the trace: (rows, steps).
-WorstRise = Callable[[tuple[str, ...], np.ndarray, bool], np.ndarray]
+from tlmilp.logic.atoms import Atoms, WorstRise
 
 
 class Judgement(NamedTuple):
@@ -33,7 +28,8 @@ class Monitor:
     Signals may have leading axes, one entry a run. `inputs` names those that are held between samples. With
     `known_through`, later atoms count as true in either polarity, so only what is already lost comes out false.
     G and R nodes in `distrusted` fail where the end of the trace cuts their window short. `units` say
-    how far each signal moves, which sets its tolerance; without them that is read off the trace.
+    how far each signal moves, which sets its tolerance; without them that is read off the trace. The samples
+    start at `first_step`.
     """
 
     def __init__(
@@ -41,21 +37,15 @@ class Monitor:
         signals: Mapping[str, np.ndarray],
         length: int,
         *,
+        first_step: int = 0,
         inputs: Collection[str] = (),
         units: Mapping[str, float] | None = None,
         worst_rise: WorstRise | None = None,
         known_through: int | None = None,
         distrusted: Collection[f.Formula] = (),
     ) -> None:
-        self.steps = np.arange(length, dtype=float)
-        self.signals = {STEP: self.steps, **signals}
-        self._shape = np.broadcast_shapes(*(np.shape(values) for values in self.signals.values()))
-        self._inputs = inputs
-        self._units = units
-        self._recorded = signals
-        self._worst_rise = worst_rise
-        self.finest_unit = math.inf  # of the comparisons judged so far, if there are units
-        self._known_through = known_through
+        self.atoms = Atoms(signals, length, first_step, inputs, units, worst_rise, known_through)
+        self.steps, self.signals, self._shape = self.atoms.steps, self.atoms.signals, self.atoms.shape
         self._distrusted = {id(node) for node in distrusted}
         self._values: dict[tuple[int, bool, bool], tuple[f.Formula, np.ndarray]] = {}
 
@@ -88,7 +78,7 @@ class Monitor:
         both, either = (np.minimum, np.maximum) if positive else (np.maximum, np.minimum)
         match formula:
             case f.Comparison():
-                return reduce(both, [self._ordered(*link, positive, swept) for link in _links(formula)])
+                return reduce(both, [self.atoms.at_most(*link, swept) for link in _links(formula, positive)])
             case f.Junction(operands):
                 if not operands:
                     return self._boolean(formula.neutral == positive)
@@ -105,7 +95,10 @@ class Monitor:
                 if offsets.shape[1] == 0:
                     return self._boolean(positive)
                 sign = 1 if positive else -1
-                return both.reduce(self._atoms(names, sign * normals, sign * offsets, not positive, swept))
+                normals, offsets = (self.atoms.shown(stack) for stack in (normals, offsets))
+                return both.reduce(self.atoms.rows(names, sign * normals, sign * offsets, not positive, swept))
+            case f.Flag(name):
+                return self._boolean((self.signals[name] != 0) == positive)
             case f.Swept(operand):
                 return values(operand, positive, True)
             case f.Bracket(inner, outer):
@@ -135,7 +128,21 @@ class Monitor:
                 if positive:
                     return self._release(formula, releaser, kept, f.Window())
                 return windows.until(releaser, kept, 0, math.inf)
+            case f.Previous() | f.Once() | f.Historically() | f.Since():
+                result = self._looking_back(formula, positive)[..., ::-1]
+                return np.stack([result[0], np.minimum(result[1], -self.steps)])  # its own step counts too
         raise TypeError(f"cannot evaluate unbound {formula!r}")
+
+    def _looking_back(self, formula: f.Formula, positive: bool) -> np.ndarray:
+        """With time reversed, each past operator is one that looks ahead."""
+        operands = [self.values(operand, positive)[..., ::-1] for operand in formula.children]
+        if isinstance(formula, f.Previous):
+            return windows.shifted(operands[0], 1, -math.inf if positive else math.inf)
+        window = getattr(formula, "window", f.UNBOUNDED)
+        if isinstance(formula, f.Since):
+            return (windows.until if positive else windows.release)(operands[0], operands[1], window.low, window.high)
+        is_once = isinstance(formula, f.Once) == positive
+        return (windows.eventually if is_once else windows.always)(operands[0], window.low, window.high)
 
     def _release(self, node: f.Formula, left: np.ndarray | None, right: np.ndarray, window: f.Window) -> np.ndarray:
         low, high, last = window.low, window.high, len(self.steps) - 1
@@ -148,78 +155,9 @@ class Monitor:
         result[1] = np.minimum(result[1], -self.steps)
         return result
 
-    def _ordered(self, small: f.Side, large: f.Side, strict: bool, positive: bool, swept: bool) -> np.ndarray:
-        """`small <= large`, or its negation, with |a| read as max(a, -a)."""
-        if not positive:
-            small, large, strict = large, small, not strict
-        less, more = dict(small.terms), dict(large.terms)
-        names = tuple(less | more)
-        small_signs, large_signs = ((1, -1) if side.absolute else (1,) for side in (small, large))
-        signs = [(s, t) for t in large_signs for s in small_signs]
-        weights = np.array([[[s * less.get(n, 0.0) - t * more.get(n, 0.0) for n in names] for s, t in signs]])
-        bounds = np.array([[t * large.constant - s * small.constant for s, t in signs]])
-        atoms = self._atoms(names, weights, bounds, strict, swept)
-        if len(signs) == 1:
-            return atoms[0]
-        return atoms.reshape(len(large_signs), len(small_signs), *atoms.shape[1:]).min(axis=1).max(axis=0)
 
-    def _atoms(
-        self, names: tuple[str, ...], weights: np.ndarray, bounds: np.ndarray, strict: bool, swept: bool
-    ) -> np.ndarray:
-        """The values of each row of `weights @ names <= bounds`: (rows, 2, ..., steps)."""
-        margin, holds = self._margins(names, weights, bounds, strict, held=False)
-        if swept:
-            arriving, still_holds = self._margins(names, weights, bounds, strict, held=True)
-            margin[..., :-1] = np.minimum(margin[..., :-1], arriving[..., 1:])
-            holds[..., :-1] &= still_holds[..., 1:]
-        atoms = np.empty((len(margin), 2, *self._shape))
-        atoms[:, 0] = margin
-        atoms[:, 1] = np.where(holds, -self.steps, -math.inf)
-        return atoms
-
-    def _margins(
-        self, names: tuple[str, ...], weights: np.ndarray, bounds: np.ndarray, strict: bool, held: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        by_row = (bounds.shape[1], *[1] * (len(self._shape) - 1), -1)
-        margin = np.empty((bounds.shape[1], *self._shape))
-        margin[:] = bounds.T.reshape(by_row)
-        magnitude = np.where(np.isinf(margin), 0.0, np.abs(margin))
-        for index, name in enumerate(names):
-            signal = self.signals[name]
-            if held and name in self._inputs:
-                signal = np.concatenate([signal[..., :1], signal[..., :-1]], axis=-1)
-            term = weights[..., index].T.reshape(by_row) * signal
-            margin -= term
-            magnitude += np.abs(term)
-        if self._worst_rise:
-            margin -= self._worst_rise(names, weights, held)
-        if self._known_through is not None:
-            undecided_input = not held and any(name in self._inputs for name in names)
-            margin[..., self._known_through + (not undecided_input) :] = math.inf
-        slack = np.maximum(self._tolerance(names, weights, magnitude, by_row), ROUNDING * magnitude)
-        return margin, margin > slack if strict else margin >= -slack
-
-    def _tolerance(
-        self, names: tuple[str, ...], weights: np.ndarray, magnitude: np.ndarray, by_row: tuple[int, ...]
-    ) -> np.ndarray:
-        """How close the two sides of each row must be to count as equal, rounding aside."""
-        if self._units is not None:
-            unit = (np.abs(weights) * [self._units.get(name, 0.0) for name in names]).max(axis=2, initial=0.0)
-            unit[unit == 0] = 1.0
-            self.finest_unit = min(self.finest_unit, unit.min())
-            return CLOSED * unit.T.reshape(by_row)
-        move = np.zeros(1)
-        for index, name in enumerate(names):
-            if name in self._recorded:
-                spread = np.ptp(self._recorded[name], axis=-1, keepdims=True)
-                move = move + np.abs(weights[..., index]).T.reshape(by_row) * spread
-        # What never moves shows no scale but its size.
-        size = np.where(move > 0, move, np.minimum(magnitude, 1.0))
-        return np.minimum(CLOSED * size, np.maximum(CLOSED, RECORDED * magnitude)) + RESIDUE
-
-
-def _links(chain: f.Comparison) -> list[tuple[f.Side, f.Side, bool]]:
-    """A chain of comparisons as (smaller, larger, strict) links."""
+def _links(chain: f.Comparison, positive: bool) -> list[tuple[f.Side, f.Side, bool]]:
+    """A chain of comparisons as (smaller, larger, strict) links, or the negation of each."""
     links = []
     for index, operator in enumerate(chain.operators):
         left, right = chain.sides[index : index + 2]
@@ -227,4 +165,4 @@ def _links(chain: f.Comparison) -> list[tuple[f.Side, f.Side, bool]]:
             links.append((left, right, "=" not in operator))
         if "<" not in operator:
             links.append((right, left, "=" not in operator))
-    return links
+    return links if positive else [(large, small, not strict) for small, large, strict in links]

@@ -6,11 +6,41 @@ from collections.abc import Iterable, Mapping
 from tlmilp.errors import InputError
 
 STEP = "step"
+TRUTHS = {"true": 1.0, "false": 0.0}  # as cells of a trace, in any case
 RESERVED = frozenset(
     {"X", "WX", "F", "G", "U", "R", "W", "true", "false", "not", "and", "or", "implies", "iff", "abs", "inf"}
     | {"next", "weak_next", "eventually", "always", "until", "release", "weak_until"}
 )
 _NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*")
+
+
+def quoted(name: str) -> str:
+    """The name as a formula must spell it."""
+    return name if _NAME.fullmatch(name) and name not in RESERVED else f"`{name}`"
+
+
+def hidden(kind: str, *parts: object) -> str:
+    """A name for a signal that tlmilp adds. No user can declare it."""
+    return f"{kind}({','.join(map(str, parts))})"
+
+
+def is_hidden(name: str) -> bool:
+    return name.endswith(")")
+
+
+def previous(name: str) -> str:
+    """The hidden signal that holds this one's value of a step earlier."""
+    return hidden("prev", name)
+
+
+def source_of(name: str) -> str | None:
+    """The signal that this one is the previous value of, if it is such."""
+    return name[5:-1] if name.startswith("prev(") and name.endswith(")") else None
+
+
+def first_source(name: str) -> str:
+    """The signal under any number of `prev`s."""
+    return name if (source := source_of(name)) is None else first_source(source)
 
 
 def check_name(name: object, kind: str) -> str:

@@ -9,6 +9,9 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from tlmilp.logic import formula as f
+from tlmilp.logic.arithmetic import subtract
+from tlmilp.logic.pieces import check_count, split
+from tlmilp.logic.terms import Number, Side
 
 
 class Op(Enum):
@@ -21,6 +24,40 @@ class Op(Enum):
     WEAK_NEXT = auto()
     UNTIL = auto()
     RELEASE = auto()
+    PREVIOUS = auto()
+    WEAK_PREVIOUS = auto()
+    SINCE = auto()
+    TRIGGER = auto()  # is to since as release is to until
+
+
+PAST = (Op.PREVIOUS, Op.WEAK_PREVIOUS, Op.SINCE, Op.TRIGGER)
+TEMPORAL = (Op.NEXT, Op.WEAK_NEXT, Op.UNTIL, Op.RELEASE, *PAST)
+
+
+class Role(NamedTuple):
+    """What is asked of a half-space beyond holding. By default, nothing."""
+
+    is_scored: bool = False  # it counts in the robustness that the search asks for
+    spare: float = 0.0  # it must hold by this much
+    margin: float = 0.0  # and by this much more, if it reads a signal that is not whole
+    rider: str | None = None  # and by the value of this signal
+
+
+PLAIN = Role()
+
+
+class Part(NamedTuple):
+    """A conjunct of a normal form.
+
+    With a `tick`, that must hold at every step that counts towards the formula's completion. A G or R whose window is
+    `standing_from` steps or longer counts only where it starts. An `excuse` may hold in the formula's place.
+    """
+
+    formula: f.Formula
+    role: Role = PLAIN
+    tick: f.Formula | None = None
+    standing_from: float = math.inf
+    excuse: f.Formula | None = None
 
 
 class Node(NamedTuple):
@@ -34,9 +71,10 @@ class Node(NamedTuple):
 class Inequality(NamedTuple):
     """`terms <= bound`, or `<` if strict."""
 
-    terms: tuple[tuple[str, float], ...]
-    bound: float
+    terms: tuple[tuple[str, Number], ...]
+    bound: Number
     strict: bool
+    role: Role = PLAIN
 
 
 class Facet(NamedTuple):
@@ -45,6 +83,7 @@ class Facet(NamedTuple):
     region: f.Region
     face: int
     strict: bool
+    role: Role = PLAIN
 
 
 TOP, BOTTOM = 0, 1
@@ -67,10 +106,10 @@ class NormalForm:
         return str(formula if positive else f.Not(formula))
 
 
-def normal_form(formula: f.Formula) -> NormalForm:
-    """Normalise a bound formula."""
+def normal_form(*parts: f.Formula | Part) -> NormalForm:
+    """Normalise the conjunction of some bound formulas."""
     builder = _Builder()
-    root = builder.convert(formula, True, False)
+    root = builder.join(True, [builder.part(part if isinstance(part, Part) else Part(part)) for part in parts])
     return NormalForm(list(builder.nodes), list(builder.atoms), builder.temporal, builder.origins, root)
 
 
@@ -81,14 +120,39 @@ class _Builder:
         self.atoms: dict[Inequality | Facet, int] = {}
         self.temporal = [False, False]
         self.origins: dict[int, tuple[f.Formula, bool]] = {}
-        self.converted: dict[tuple[int, bool, bool], int] = {}
+        self.converted: dict[tuple[int, bool, bool, Role], int] = {}
+        self.role = PLAIN
+
+    def part(self, part: Part) -> int:
+        self.role = part.role
+        root = self.convert(part.formula, True, False)
+        self.role = PLAIN
+        if part.excuse is not None:
+            return self.join(False, [root, self.convert(part.excuse, True, False)])
+        if part.tick is None:
+            return root
+        return self.ticking(root, self.convert(part.tick, True, False), part.standing_from, {})
+
+    def ticking(self, index: int, tick: int, standing_from: float, done: dict[int, int]) -> int:
+        """An operator that may hold without reading a later step ticks for itself."""
+        if index not in done:
+            node, inner = self.listed[index], index
+            if self.temporal[index] and not (node.op is Op.RELEASE and node.high >= standing_from):
+                operands = [self.ticking(operand, tick, standing_from, done) for operand in node.operands]
+                if node.op in (Op.AND, Op.OR):
+                    inner = self.join(node.op is Op.AND, operands)
+                else:
+                    operands[0] = TOP if len(operands) > 1 and node.operands[0] == TOP else operands[0]
+                    inner = self.add(node._replace(operands=tuple(operands)))
+            is_covered = self.temporal[index] and node.op in (Op.AND, Op.OR, Op.NEXT, Op.UNTIL)
+            done[index] = inner if is_covered else self.join(True, [inner, tick])
+        return done[index]
 
     def add(self, node: Node) -> int:
         if node not in self.nodes:
             self.nodes[node] = len(self.listed)
             self.listed.append(node)
-            looks_ahead = node.op in (Op.NEXT, Op.WEAK_NEXT, Op.UNTIL, Op.RELEASE)
-            self.temporal.append(looks_ahead or any(self.temporal[operand] for operand in node.operands))
+            self.temporal.append(node.op in TEMPORAL or any(self.temporal[operand] for operand in node.operands))
         return self.nodes[node]
 
     def join(self, conjunction: bool, operands: list[int]) -> int:
@@ -108,7 +172,7 @@ class _Builder:
         return self.add(Node(Op.UNTIL if until else Op.RELEASE, (left, right), window.low, window.high))
 
     def convert(self, formula: f.Formula, positive: bool, swept: bool) -> int:
-        key = (id(formula), positive, swept)
+        key = (id(formula), positive, swept, self.role)
         if key not in self.converted:
             index = self.converted[key] = self.convert_new(formula, positive, swept)
             if index not in self.origins or isinstance(formula, f.Named):
@@ -124,7 +188,9 @@ class _Builder:
                 return self.comparison(formula, positive, swept)
             case f.Region():
                 faces = range(formula.offsets.shape[1])
-                return self.join(positive, [self.atom(Facet(formula, face, not positive), swept) for face in faces])
+                return self.join(
+                    positive, [self.atom(Facet(formula, face, not positive, self.role), swept) for face in faces]
+                )
             case f.Before(step):
                 return self.add(Node(Op.STEPS, high=step - 1) if positive else Node(Op.STEPS, low=step))
             case f.Named(operand):
@@ -156,6 +222,16 @@ class _Builder:
                 releaser = convert(right, positive, swept)
                 either = self.join(not positive, [convert(left, positive, swept), releaser])
                 return self.timed(not positive, releaser, either, f.Window())
+            case f.Previous(operand):
+                return self.add(
+                    Node(Op.PREVIOUS if positive else Op.WEAK_PREVIOUS, (convert(operand, positive, swept),))
+                )
+            case f.Once(operand, window) | f.Historically(operand, window):
+                op, kept = (Op.SINCE, TOP) if isinstance(formula, f.Once) == positive else (Op.TRIGGER, BOTTOM)
+                return self.add(Node(op, (kept, convert(operand, positive, swept)), window.low, window.high))
+            case f.Since(left, right, window):
+                sides = convert(left, positive, swept), convert(right, positive, swept)
+                return self.add(Node(Op.SINCE if positive else Op.TRIGGER, sides, window.low, window.high))
         raise TypeError(f"cannot normalise unbound {formula!r}")
 
     def comparison(self, formula: f.Comparison, positive: bool, swept: bool) -> int:
@@ -167,19 +243,12 @@ class _Builder:
                 parts.append((right, left, operator == ">"))
         if not positive:
             parts = [(large, small, not strict) for small, large, strict in parts]
-        return self.join(positive, [self.at_most(*part, swept) for part in parts])
+        return self.join(positive, [self.at_most_zero(subtract(a, b), strict, swept) for a, b, strict in parts])
 
-    def at_most(self, small: f.Side, large: f.Side, strict: bool, swept: bool) -> int:
-        """|a| <= b needs both signs of a; a <= |b| needs either sign of b."""
-        options = []
-        for large_sign in (1, -1) if large.absolute else (1,):
-            needs = []
-            for small_sign in (1, -1) if small.absolute else (1,):
-                weights = {name: small_sign * weight for name, weight in small.terms}
-                for name, weight in large.terms:
-                    weights[name] = weights.get(name, 0.0) - large_sign * weight
-                terms = tuple(sorted(term for term in weights.items() if term[1]))
-                bound = large_sign * large.constant - small_sign * small.constant
-                needs.append(self.atom(Inequality(terms, bound, strict), swept))
-            options.append(self.join(True, needs))
-        return self.join(False, options)
+    def at_most_zero(self, side: Side, strict: bool, swept: bool) -> int:
+        if not side.calls:
+            terms = tuple(sorted((term for term in side.terms if term[1]), key=lambda term: term[0]))
+            return self.atom(Inequality(terms, -side.constant + 0.0, strict, self.role), swept)
+        check_count(side)
+        needs_all, pieces = split(side)
+        return self.join(needs_all, [self.at_most_zero(piece, strict, swept) for piece in pieces])

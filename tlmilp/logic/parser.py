@@ -1,22 +1,24 @@
 """Text to formula tree."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextvars import ContextVar
 from functools import cache, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from lark import Lark, Token, Transformer, UnexpectedInput
 
-from tlmilp.errors import InputError, suggest
+from tlmilp.errors import InputError, choice, suggest
 from tlmilp.limits import MAX_FORMULA_CHARACTERS
-from tlmilp.logic import expression as arithmetic
+from tlmilp.logic import arithmetic
 from tlmilp.logic import formula as f
 from tlmilp.logic.source import Span
 from tlmilp.logic.syntax_errors import reword
+from tlmilp.logic.terms import SECONDS
+from tlmilp.logic.words import PAST_PREFIXES, Words
 from tlmilp_grammar import GRAMMAR
 
-_COMPARATORS = {"≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
+_COMPARATORS = {"≠": "!=", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
 _OPERATORS: dict[str, Any] = {
     "NOT": f.Not,
     "NEXT": f.Next,
@@ -26,9 +28,14 @@ _OPERATORS: dict[str, Any] = {
     "UNTIL": f.Until,
     "RELEASE": f.Release,
     "WEAK_UNTIL": f.WeakUntil,
+    "SINCE": f.Since,
 }
+_WINDOWED = (f.Eventually, f.Always, f.Until, f.Release, f.Once, f.Historically, f.Since)
+_OF_A_FORMULA = ("time", "unmet")
+_OF_MANY = ("min", "max", "norm")
+_FUNCTIONS = (*filter(str.isalpha, arithmetic.FUNCTIONS), "prev", "sum", "final", "peak", *_OF_A_FORMULA)
 _INFINITY = ("inf", "∞")
-_current: ContextVar[tuple[str, Mapping[str, float]]] = ContextVar("text and constants being parsed")
+_current: ContextVar[tuple[str, Mapping[str, float], Collection[str] | None]] = ContextVar("text, constants, names")
 
 
 class _Piece(NamedTuple):
@@ -77,17 +84,17 @@ def _side(piece: _Piece) -> f.Side:
     if piece.value in _INFINITY:
         raise piece.span.error("inf can only end a window. Leave out a comparison that has no limit.")
     constants = _current.get()[1]
-    return arithmetic.as_side(constants[piece.value]) if piece.value in constants else f.Side(((piece.value, 1.0),))
+    return arithmetic.constant(constants[piece.value]) if piece.value in constants else arithmetic.signal(piece.value)
 
 
 def _constant(piece: _Piece) -> float:
     if piece.value in _INFINITY:
         return math.inf
     side = _side(piece)
-    if side.terms:
-        name = side.terms[0][0]
+    if not side.is_constant:
+        name = (side.variables or [piece.span.words()])[0]
         raise piece.span.of_name(name).error(f"'{name}' is not a constant. {suggest(name, _current.get()[1])}")
-    return side.constant
+    return cast(float, side.constant)
 
 
 def _refuse_chain(parts: list[_Piece]) -> None:
@@ -99,9 +106,24 @@ def _refuse_chain(parts: list[_Piece]) -> None:
 
 
 def _operate(token: Token, windows: list[_Piece], operands: list[_Piece]) -> f.Formula:
-    if windows and token.type not in ("EVENTUALLY", "ALWAYS", "UNTIL", "RELEASE"):
-        raise windows[0].span.error(f"'{token}' takes no window; only F, G, U and R do.")
-    return _OPERATORS[token.type](*map(_formula, operands), *(window.value for window in windows))
+    operator = PAST_PREFIXES[token] if token.type == "PAST" else _OPERATORS[token.type]
+    if windows and operator not in _WINDOWED:
+        raise windows[0].span.error(f"'{token}' takes no window; only F, G, U, R, once, historically and since do.")
+    return cast(f.Formula, operator(*map(_formula, operands), *(window.value for window in windows)))
+
+
+def _end(parts: list[Any]) -> tuple[float, bool]:
+    """An end of a window, and whether it is in seconds."""
+    if len(parts) == 1:
+        return _constant(parts[0]), False
+    return _constant(parts[0]) * SECONDS[choice("unit of time", str(parts[1]), SECONDS)], True
+
+
+def _window(low: tuple[float, bool], high: tuple[float, bool]) -> f.Window:
+    in_seconds = low[1] or high[1]
+    if in_seconds and any(not has_unit and 0 < end < math.inf for end, has_unit in (low, high)):
+        raise InputError("one end of this window has a unit and the other counts steps. Give both a unit.")
+    return f.Window.of(low[0], high[0], in_seconds)
 
 
 def _temporal(parts: list[_Piece]) -> f.Formula:
@@ -117,6 +139,10 @@ def _implication(parts: list[_Piece]) -> f.Formula:
 
 def _comparison(parts: list[Any]) -> f.Formula:
     operators = tuple(_COMPARATORS.get(token, str(token)) for token in parts[1::2])
+    if operators == ("!=",):
+        return f.Not(f.Comparison(tuple(map(_side, parts[::2])), ("==",)))
+    if "!=" in operators:
+        raise InputError("'!=' cannot be part of a chain. Join the comparisons with &.")
     return f.Comparison(tuple(map(_side, parts[::2])), operators)
 
 
@@ -124,23 +150,28 @@ def _signed(sign: Token, piece: _Piece) -> f.Side:
     return arithmetic.scale(_side(piece), -1 if sign.type == "MINUS" else 1)
 
 
+def _span_of(first: Any, last: Any) -> Span:
+    return Span(_current.get()[0], first.start_pos, last.end_pos)
+
+
 def _product(parts: list[Any]) -> f.Side:
     side = _side(parts[0])
     for token, piece in zip(parts[1::2], parts[2::2], strict=True):
-        side = (arithmetic.multiply if token.type == "TIMES" else arithmetic.divide)(side, _side(piece))
+        symbol = {"TIMES": "*", "DIVIDE": "/", "POWER": "^"}[token.type]
+        side = arithmetic.apply(symbol, [side, _side(piece)], _span_of(parts[0], piece))
     return side
 
 
 def _call(parts: list[Any]) -> f.Side:
-    if parts[0] != "abs":
-        term = Span(_current.get()[0], parts[0].start_pos, parts[-1].end_pos).words()
+    name, arguments, span = str(parts[0]), parts[2::2], _span_of(parts[0], parts[-1])
+    if name not in _FUNCTIONS:
         raise InputError(
-            f"the term {term} is non-linear or lacks an operator: abs is the only function. "
-            "Use sums of signals times numbers."
+            f"the term {span.words()} is non-linear or lacks an operator: '{name}' is no function. "
+            + suggest(name, _FUNCTIONS)
         )
-    if len(parts) > 4:
-        raise InputError("abs takes one argument. Compare each on its own.")
-    return arithmetic.absolute(_side(parts[2]))
+    if len(arguments) > 1 and name not in _OF_MANY:
+        raise InputError(f"{name} takes one argument. Write one {name}(...) for each.")
+    return arithmetic.apply(name, map(_formula if name in _OF_A_FORMULA else _side, arguments), span)
 
 
 class _Builder(Transformer):
@@ -151,13 +182,16 @@ class _Builder(Transformer):
     temporal = _rule(_temporal)
     infix = _rule(list)
     prefixed = _rule(lambda parts: _operate(parts[0], parts[1:-1], parts[-1:]))
-    window = _rule(lambda parts: f.Window.of(_constant(parts[1]), _constant(parts[3])))
+    window = _rule(lambda parts: _window(parts[1].value, parts[3].value))
+    end = _rule(_end)
     comparison = _rule(_comparison)
-    sum = _rule(lambda parts: arithmetic.add([_side(parts[0]), *map(_signed, parts[1::2], parts[2::2])]))
-    product = _rule(_product)
+    sum = _rule(
+        lambda parts: arithmetic.checked(arithmetic.add([_side(parts[0]), *map(_signed, parts[1::2], parts[2::2])]))
+    )
+    product = power = _rule(_product)
     signed = _rule(lambda parts: _signed(*parts))
-    number = _rule(lambda parts: arithmetic.as_side(float(parts[0].replace("−", "-"))))
-    name = _rule(lambda parts: str(parts[0]))
+    number = _rule(lambda parts: arithmetic.constant(float(parts[0].replace("−", "-"))))
+    name = _rule(lambda parts: parts[0].strip("`"))
     truth = _rule(lambda parts: f.Truth(parts[0].type == "TRUE"))
     call = _rule(_call)
     group = _rule(lambda parts: parts[1].value)
@@ -165,15 +199,26 @@ class _Builder(Transformer):
 
 @cache
 def _lark() -> Lark:
-    return Lark(GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
+    return Lark(
+        GRAMMAR,
+        parser="lalr",
+        lexer="basic",
+        transformer=_Builder(),
+        postlex=cast(Any, Words(lambda: _current.get()[2])),
+    )
 
 
-def _read(text: str, constants: Mapping[str, float] | None, finish: Callable[[_Piece], Any]) -> Any:
+def _read(
+    text: str,
+    constants: Mapping[str, float] | None,
+    finish: Callable[[_Piece], Any],
+    declared: Collection[str] | None = None,
+) -> Any:
     if not isinstance(text, str):
         raise InputError(f"expected text but got {text!r}. Put it in quotes.")
     if len(text) > MAX_FORMULA_CHARACTERS:
         raise InputError(f"the text has {len(text):,} characters; the limit is {MAX_FORMULA_CHARACTERS:,}.")
-    token = _current.set((text, constants or {}))
+    token = _current.set((text, constants or {}, declared and {*declared, *(constants or ())}))
     try:
         return finish(_lark().parse(text))  # type: ignore[arg-type]
     except UnexpectedInput as error:
@@ -184,15 +229,18 @@ def _read(text: str, constants: Mapping[str, float] | None, finish: Callable[[_P
 
 def parse(text: str, constants: Mapping[str, float] | None = None) -> f.Formula:
     """Read a formula. Names in `constants` are replaced by their numbers."""
-    return _read(text, constants, _formula)
+    return parse_formula(text, constants, None)
 
 
-def parse_linear(text: str, constants: Mapping[str, float] | None = None) -> f.Side:
-    side: f.Side = _read(text, constants, _side)
-    if side.absolute:
-        raise Span(text, 0, len(text)).error("abs is non-linear and can only be a side of a comparison. Remove it.")
-    return side
+def parse_formula(text: str, constants: Mapping[str, float] | None, declared: Collection[str] | None) -> f.Formula:
+    return cast(f.Formula, _read(text, constants, _formula, declared))
+
+
+def parse_side(
+    text: str, constants: Mapping[str, float] | None = None, declared: Collection[str] | None = None
+) -> f.Side:
+    return cast(f.Side, _read(text, constants, _side, declared))
 
 
 def parse_number(text: str, constants: Mapping[str, float] | None = None) -> float:
-    return _read(text, constants, _constant)
+    return cast(float, _read(text, constants, _constant))

@@ -1,9 +1,12 @@
 """Text that parses back to the same tree. Each node spells itself with these helpers."""
 
+import math
+import re
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from tlmilp.logic.terms import UNBOUNDED, Side, Window
+from tlmilp.logic.names import quoted, source_of
+from tlmilp.logic.terms import UNBOUNDED, Call, Number, Series, Side, Window
 
 
 class Level(IntEnum):
@@ -35,6 +38,8 @@ def joined(symbol: str, level: Level, operands: list[Spelling]) -> Spelling:
 
 
 def window_text(window: Window) -> str:
+    if window.in_seconds:
+        return f"[{number_text(window.low)}s,{number_text(window.high)}{'s' * (window.high < math.inf)}]"
     return "" if window == UNBOUNDED else f"[{window.low},{window.high}]"
 
 
@@ -42,10 +47,25 @@ def number_text(number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
+def call_text(call: Call) -> str:
+    arguments = [side_text(one) if isinstance(one, Side) else str(one) for one in call.arguments]
+    if call.name.isalpha():
+        return f"{call.name}({', '.join(arguments)})"
+    return call.name.join(text if re.fullmatch(r"[\w.]+", text) else f"({text})" for text in arguments)
+
+
 def side_text(side: Side) -> str:
-    parts = [(w, name if abs(w) == 1 else f"{number_text(abs(w))}*{name}") for name, w in side.terms]
-    if side.constant or not parts:
-        parts.append((side.constant, number_text(abs(side.constant))))
-    text = ("-" if parts[0][0] < 0 else "") + parts[0][1]
-    text += "".join(f" {'-' if weight < 0 else '+'} {part}" for weight, part in parts[1:])
-    return f"abs({text})" if side.absolute else text
+    factors = [(weight, name if source_of(name) else quoted(name)) for name, weight in side.terms]
+    for call, weight in side.calls:
+        factors.append((weight, call_text(call) if call.name.isalpha() or weight == 1 else f"({call_text(call)})"))
+    parts = [
+        _product(weight, text) for weight, text in factors + [(side.constant, "")] * bool(side.constant or not factors)
+    ]
+    return "-" * parts[0][0] + parts[0][1] + "".join(f" {'+-'[is_negative]} {text}" for is_negative, text in parts[1:])
+
+
+def _product(weight: Number, text: str) -> tuple[bool, str]:
+    if isinstance(weight, Series):
+        return False, "series" + f"*{text}" * bool(text)
+    size = number_text(abs(weight))
+    return bool(weight < 0), size if not text else text if abs(weight) == 1 else f"{size}*{text}"

@@ -1,11 +1,12 @@
 """How large a formula becomes once it is written out for every step."""
 
 from tlmilp.logic import formula as f
+from tlmilp.logic.walking import walk
 
 
 def unrolled_size(formula: f.Formula, horizon: int) -> int:
     """Half-spaces and operators times steps. A bounded window under a temporal operator counts its width."""
-    nodes = list(f.walk(formula))
+    nodes = list(walk(formula))
     size = sum(node.offsets.shape[1] if isinstance(node, f.Region) else 1 for node in nodes) * (horizon + 1)
     for outer in nodes:
         if hasattr(outer, "window") or isinstance(outer, f.WeakUntil):

@@ -15,7 +15,7 @@ class Span(NamedTuple):
 
     def words(self) -> str:
         """The text as written, on one line and without comments."""
-        return " ".join(re.sub(r"(#|//)[^\n]*", " ", self.text[self.start : self.end]).split())
+        return " ".join(re.sub(r"(`[^`\n]*`)|(#|//)[^\n]*", r"\1", self.text[self.start : self.end]).split())
 
     def of_name(self, name: str) -> "Span":
         """The first place in this span where `name` stands as a whole word."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tlmilp.logic import formula as f
+from tlmilp.logic.walking import own_words, walk_signed
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,13 @@ def subjects(formula: f.Formula) -> list[Subject]:
         return not any(isinstance(part, f.Named) for part, _ in _unnamed_parts(node))
 
     found: dict[str, Subject] = {}
-    for node, positive in f.walk_signed(formula, stop_at=is_subject) if formula.children else [(formula, True)]:
+    for node, positive in walk_signed(formula, stop_at=is_subject) if formula.children else [(formula, True)]:
         if is_subject(node) or isinstance(formula, f.Comparison):
-            label = node.name if isinstance(node, f.Named) else f.own_words(node)
+            label = node.name if isinstance(node, f.Named) else own_words(node)
             role = "goal" if positive else "obstacle"
             found[label] = Subject(label, node, role if label not in found or found[label].role == role else "both")
     return list(found.values())
 
 
 def _unnamed_parts(formula: f.Formula) -> Iterator[tuple[f.Formula, bool]]:
-    return f.walk_signed(formula, stop_at=lambda node: isinstance(node, f.Named))
+    return walk_signed(formula, stop_at=lambda node: isinstance(node, f.Named))

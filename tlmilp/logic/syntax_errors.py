@@ -10,9 +10,8 @@ from tlmilp.logic.source import Span
 
 _STRAY = {
     "=": "'=' is not an operator. Write '==', '<=' or '>='.",
-    "!": "'!=' is not an operator. Write '!(a == b)'.",
-    "^": "a power is non-linear. Use only sums of signals times numbers.",
-    "²": "a power is non-linear. Use only sums of signals times numbers.",
+    "²": "write a square as ^2.",
+    "`": "this backtick is not closed. Put one at each end of the name.",
     "{": "braces do not group. Use round brackets.",
 }
 
@@ -20,12 +19,6 @@ _STRAY = {
 def reword(error: UnexpectedInput, text: str) -> InputError:
     if isinstance(error, UnexpectedCharacters):
         at = error.pos_in_stream or 0
-        if text[at] in "^²":
-            start = re.search(r"[\w.]*\s*$", text[max(0, at - 80) : at])
-            end = re.match(r".\s*[\w.]*", text[at:])
-            assert start and end
-            span = Span(text, at - len(start.group()), at + end.end())
-            return span.error(f"{span.words()}: {_STRAY[text[at]]}")
         message = _STRAY.get(text[at], f"the character {text[at]!r} has no meaning in a formula. Remove it.")
         return Span(text, at, at + 1).error(message)
     assert isinstance(error, UnexpectedToken)
@@ -39,8 +32,6 @@ def reword(error: UnexpectedInput, text: str) -> InputError:
         return Span(text, at, at + 1).error(message)
     span = Span(text, token.start_pos, token.end_pos)
     before = text[: span.start].rstrip()
-    if token == "*" and before.endswith("*"):
-        return span.error(_STRAY["^"])
     if wants_operand:
         hint = f" '{token}' is a reserved word and cannot be a name." if token in RESERVED else ""
         return span.error(f"expected a name, a number or '(' but found '{token}'.{hint}")

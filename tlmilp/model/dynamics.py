@@ -5,16 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
+from tlmilp.logic.formula import Formula
 from tlmilp.model.arrays import each_step
 from tlmilp.model.disturbance import DisturbanceSet
 
 
 @dataclass(frozen=True)
 class History:
-    """What has already happened: the states at steps 0..now and the inputs before now."""
+    """What has already happened: the states at steps 0..now and the inputs before now.
+
+    The true present state is `states[-1] + spread @ s`, for some s with every entry in [-1, 1]. Each earlier one is
+    known no better.
+    """
 
     states: np.ndarray
     inputs: np.ndarray
+    spread: np.ndarray
 
     @property
     def now(self) -> int:
@@ -68,6 +74,20 @@ class Dynamics:
 
     def policy(self, step: int, state: np.ndarray, planned_state: np.ndarray, planned_input: np.ndarray) -> np.ndarray:
         return planned_input + (state - planned_state) @ self.gain[step % len(self.gain)].T
+
+
+@dataclass(frozen=True)
+class Mode:
+    """It is in force at the steps at which `guard` holds. No two modes' guards hold together, and one always does."""
+
+    guard: Formula
+    A: np.ndarray
+    B: np.ndarray
+    E: np.ndarray
+    offset: np.ndarray
+
+    def applied_to(self, dynamics: Dynamics) -> Dynamics:
+        return replace(dynamics, A=self.A, B=self.B, E=self.E, offset=self.offset)
 
 
 def samples(states: np.ndarray, inputs: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from tlmilp.errors import InputError, choice
 from tlmilp.model.arrays import Schedule, Varying, each_step, numbers
-from tlmilp.model.dynamics import Dynamics
 from tlmilp.tolerances import CLOSED, ROUNDING
 
 
@@ -23,20 +22,23 @@ Feedback = str | LQR | Varying
 _LEAST_STEPS = 50
 
 
-def gain_of(feedback: Feedback, dynamics: Dynamics) -> np.ndarray:
-    """The gain as a stack over steps."""
-    states, inputs = dynamics.B.shape[1:]
+def gain_of(feedback: Feedback, A: np.ndarray, B: np.ndarray, is_free: np.ndarray, horizon: int) -> np.ndarray:
+    """The gain as a stack over steps. It may act only on the inputs that are free, and not whole numbers."""
+    states, inputs = B.shape[1:]
     if isinstance(feedback, str):
         choice("gain", feedback, ["lqr"])
         feedback = LQR()
     if isinstance(feedback, LQR):
         Q = _weights(feedback.state_weights, "state_weights", states)
-        return _lqr(dynamics, Q, _weights(feedback.input_weights, "input_weights", inputs))
+        R = _weights(feedback.input_weights, "input_weights", inputs)[is_free][:, is_free]
+        return np.eye(inputs)[:, is_free] @ _lqr(A, B[..., is_free], Q, R, horizon)
     if not callable(feedback) and inputs == 1 and numbers(feedback, "the gain").ndim == 1:
         feedback = np.array([feedback])
     gain = Schedule(feedback, "the gain", 2)
     gain.expect((inputs, states), "a row per input and a column per state")
-    return gain.over(dynamics.horizon)
+    if (stack := gain.over(horizon))[:, ~is_free].any():
+        raise InputError("the gain acts on an integer input, which cannot follow it. Make that input's row zero.")
+    return stack
 
 
 def _weights(given: ArrayLike, name: str, count: int) -> np.ndarray:
@@ -46,17 +48,17 @@ def _weights(given: ArrayLike, name: str, count: int) -> np.ndarray:
     return np.eye(count) * weights
 
 
-def _lqr(dynamics: Dynamics, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
+def _lqr(on_states: np.ndarray, on_inputs: np.ndarray, Q: np.ndarray, R: np.ndarray, horizon: int) -> np.ndarray:
     if len(R) == 0:
-        raise InputError("the system has no input to feed back to. Remove the feedback.")
-    constant = len(dynamics.A) == len(dynamics.B) == 1
-    cost_to_go, steps = Q, dynamics.horizon
+        raise InputError("the system has no input to feed back to, other than integers. Remove the feedback.")
+    constant = len(on_states) == len(on_inputs) == 1
+    cost_to_go, steps = Q, horizon
     if constant:
-        steady = _steady_cost(dynamics.A[0], dynamics.B[0], Q, R)
+        steady = _steady_cost(on_states[0], on_inputs[0], Q, R)
         # If some mode cannot be stabilised, only a finite horizon has a gain.
         cost_to_go, steps = (Q, max(steps, _LEAST_STEPS)) if steady is None else (steady, 1)
     gains = []
-    for A, B in zip(each_step(dynamics.A, steps)[::-1], each_step(dynamics.B, steps)[::-1], strict=True):
+    for A, B in zip(each_step(on_states, steps)[::-1], each_step(on_inputs, steps)[::-1], strict=True):
         gains.append(-np.linalg.solve(R + B.T @ cost_to_go @ B, B.T @ cost_to_go @ A))
         cost_to_go = Q + A.T @ cost_to_go @ (A + B @ gains[-1])
     return numbers(gains[-1:] if constant else gains[::-1], "the LQR gain")

@@ -1,38 +1,59 @@
-"""A problem lowered to arrays and one bound formula. It is all that the compiler, the judge and the search see."""
+"""A problem lowered to arrays and bound formulas. It is all that the compiler, the judge and the search see."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from itertools import filterfalse
 
 import numpy as np
 
-from tlmilp.logic.formula import Formula
-from tlmilp.model.constraints import Limits
-from tlmilp.model.dynamics import Dynamics, History
+from tlmilp.logic import formula as f
+from tlmilp.logic.names import hidden, is_hidden, source_of
+from tlmilp.logic.normal_form import normal_form
+from tlmilp.logic.walking import conjuncts
+from tlmilp.model.constraints import Limits, Rule
+from tlmilp.model.costs import Cost, Goal, targets
+from tlmilp.model.dynamics import Dynamics, History, Mode
+from tlmilp.model.rows import Rows, tabulate_rows
 from tlmilp.model.units import Scale, measure
 
-Goal = Literal["feasible", "time", "robustness", "effort", "cost"]
+_UNITS_A_CLOCK = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Everything is in the user's own units. Make a variant with `dataclasses.replace`; it keeps the scale."""
+    """Everything is in the user's own units. Make a variant with `dataclasses.replace`; it keeps the scale.
+
+    Hidden states follow the user's: `prev(x)` and `noise(x)`. Hidden inputs, the *helpers*, follow the user's too. They
+    are free variables that let the compiler say things with plain rows, and the judge reads none of them.
+    With modes, `dynamics` are those of the first, and the helper `switch(x)` adds to x what another mode would change.
+    """
 
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     dynamics: Dynamics
-    bounds: np.ndarray  # (signals, 2), as declared; they are among the limits too
+    bounds: np.ndarray  # (signals, 2), as declared; all but the helpers' are among the limits too
     limits: Limits
-    formula: Formula  # a conjunction
-    goal: Goal
-    cost: np.ndarray | None  # for the goal "cost": a weight for each step and signal
+    formula: f.Formula  # a conjunction
     history: History
     scale: Scale
+    costs: tuple[Cost, ...] = ()  # by priority
+    caps: tuple[float, ...] = ()  # on the costs before the one that is being minimised
+    is_maximised: bool = False  # the objective that users see is minus the cost
+    rules: tuple[Rule, ...] = ()
+    modes: tuple[Mode, ...] = ()
+    whole: frozenset[str] = frozenset()  # the integer inputs, and their earlier values
+    outputs: Mapping[str, f.Side] = field(default_factory=dict)
+    margin: float = 0.0
     relaxation: float = 0.0  # added to the bound of every half-space of the spec
 
     @property
     def signals(self) -> tuple[str, ...]:
         return self.states + self.inputs
+
+    @property
+    def helpers(self) -> tuple[str, ...]:
+        return tuple(filter(is_hidden, self.inputs))
 
     @property
     def horizon(self) -> int:
@@ -42,11 +63,59 @@ class Instance:
     def now(self) -> int:
         return self.history.now
 
+    @property
+    def cost(self) -> Cost | None:
+        """The one that is being minimised."""
+        return self.costs[len(self.caps)] if self.costs else None
+
+    @property
+    def goal(self) -> Goal:
+        return self.cost.goal if self.cost else "feasible"
+
+    @property
+    def is_certain(self) -> bool:
+        return self.dynamics.disturbance.is_point and not self.history.spread.any()
+
+    @property
+    def required(self) -> list[f.Formula]:
+        """What the costs require besides the spec."""
+        terms = (term for cost in self.costs for term in cost.terms)
+        return [term.formula for term in terms if term.kind == "time" and term.formula is not None]
+
     @cached_property
     def units(self) -> dict[str, float]:
         return dict(zip(self.signals, self.scale.units.tolist(), strict=True))
 
+    @cached_property
+    def is_whole(self) -> np.ndarray:
+        return np.array([name in self.whole for name in self.signals])
+
+    def without_costs(self) -> "Instance":
+        """Has a plan just if this does."""
+        return replace(self, formula=f.And((*conjuncts(self.formula), *self.required)), costs=(), caps=())
+
     def remeasured(self) -> "Instance":
-        """With the scale that its present formula and start call for."""
-        scale = measure(self.signals, self.dynamics, self.limits, self.formula, self.history.states[0])
-        return replace(self, scale=scale)
+        """With the scale that its present formulas and start call for."""
+        terms = [term for cost in self.costs for term in cost.terms]
+        causes = [self.formula, *(rule.formula for rule in self.rules), *(mode.guard for mode in self.modes[1:])]
+        causes += [term.formula for term in terms if term.formula is not None]
+        causes += [target for term in terms for target in targets(term.side) if self.goal != "effort"]
+        inputs = len(self.inputs) - len(self.helpers)
+        own = self.signals[: len(self.states) + inputs]
+        rows = tabulate_rows(normal_form(*causes).atoms, own, self.horizon + 1)
+        limits = Rows(self.limits.normals[..., : len(own)], self.limits.limits)
+        scales = [
+            measure(replace(one, B=one.B[..., :inputs]), limits, rows, self.history.states[0])
+            for one in [mode.applied_to(self.dynamics) for mode in self.modes] or [self.dynamics]
+        ]
+        units = dict(zip(own, np.max([scale.units for scale in scales], axis=0).tolist(), strict=True))
+        units |= dict.fromkeys(self.whole, 1.0)
+        for name in self.states:
+            units[name] = units.get(source_of(name) or name, units[name])
+        for name in filterfalse(is_hidden, self.states):
+            units |= {hidden("noise", name): units[name], hidden("switch", name): units[name]}
+        row_units = (np.abs(rows.normals) * [units[name] for name in own]).max(axis=(1, 2), initial=0.0)
+        kinds = {"time": self.horizon / _UNITS_A_CLOCK, "robustness": min(row_units[row_units > 0], default=1.0)}
+        units |= {term.helper: kinds.get(term.kind, 1.0) for term in terms}
+        origin = np.pad(scales[0].origin, (0, len(self.helpers)))
+        return replace(self, scale=Scale(origin, np.array([units.get(name, 1.0) for name in self.signals])))

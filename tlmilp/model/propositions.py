@@ -1,20 +1,23 @@
 """Turning what users give as propositions into formulas."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from tlmilp.errors import InputError, located
 from tlmilp.logic.formula import Bracket, Formula
-from tlmilp.logic.parser import parse
+from tlmilp.logic.parser import parse_formula
 from tlmilp.model.polytope import Approximation, MovingSet, Polytope, to_region
 
 Proposition = str | Formula | MovingSet | Approximation
 
 
-def to_formula(source: Proposition, steps: int, constants: Mapping[str, float]) -> Formula:
+def to_formula(
+    source: Proposition, steps: int, constants: Mapping[str, float], declared: Collection[str] | None = None
+) -> Formula:
+    """`declared` are the user's names, which no new keyword takes away."""
     if isinstance(source, Formula):
         return source
     if isinstance(source, str):
-        return parse(source, constants)
+        return parse_formula(source, constants, declared)
     if isinstance(source, Approximation):
         return Bracket(to_formula(source.inner, steps, constants), to_formula(source.outer, steps, constants))
     if isinstance(source, Polytope) or callable(source):
@@ -22,9 +25,15 @@ def to_formula(source: Proposition, steps: int, constants: Mapping[str, float]) 
     raise InputError(f"expected text, a formula, a Polytope or a function of the step, but got {source!r}.")
 
 
-def to_formulas(sources: Mapping[str, Proposition], steps: int, constants: Mapping[str, float]) -> dict[str, Formula]:
+def to_formulas(
+    sources: Mapping[str, Proposition],
+    steps: int,
+    constants: Mapping[str, float],
+    declared: Collection[str] | None = None,
+    kind: str = "proposition",
+) -> dict[str, Formula]:
     formulas = {}
     for name, source in sources.items():
-        with located(f"proposition '{name}'"):
-            formulas[name] = to_formula(source, steps, constants)
+        with located(f"{kind} '{name}'"):
+            formulas[name] = to_formula(source, steps, constants, declared)
     return formulas

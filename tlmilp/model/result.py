@@ -11,6 +11,7 @@ import numpy as np
 
 from tlmilp.logic.blame import Violation, steps_text
 from tlmilp.logic.formula import Formula
+from tlmilp.model.declarations import time_text
 from tlmilp.model.problem import Problem, instance_of
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -68,6 +69,7 @@ class Result(Displayed):
 
     `tube` gives each signal's least and greatest value over all disturbances, a pair of arrays like those of `trace`.
     `visits` gives the steps at which each proposition that the spec asks for is sure to hold.
+    With `minimize`, `costs` has the value of each priority, and `cost_terms` what each of its terms adds.
     """
 
     problem: Problem
@@ -86,6 +88,10 @@ class Result(Displayed):
     reason: str | None = None
     suggestions: tuple[Suggestion, ...] = ()
     stats: Stats = Stats()
+    outputs: dict[str, np.ndarray] = field(default_factory=dict)
+    costs: tuple[float, ...] = ()
+    cost_terms: tuple[dict[str, float], ...] = ()
+    _hidden: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def has_plan(self) -> bool:
@@ -100,13 +106,16 @@ class Result(Displayed):
 
     @property
     def trace(self) -> dict[str, np.ndarray]:
-        """States and inputs as columns of equal length, ready for `check`. The last input is repeated."""
-        return self.states | {name: np.append(values, values[-1]) for name, values in self.inputs.items()}
+        """States, inputs and outputs as columns of equal length, ready for `check`. The last input is repeated."""
+        return (
+            self.states | {name: np.append(values, values[-1]) for name, values in self.inputs.items()} | self.outputs
+        )
 
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """Fresh copies of the states and the inputs, a row a step."""
-        inputs = np.array(list(self.inputs.values())).reshape(len(self.inputs), self.problem.horizon)
-        return np.array(list(self.states.values())).T, inputs.T.copy()
+        instance, columns = instance_of(self.problem), self.states | self.inputs | self._hidden
+        inputs = np.array([columns[name] for name in instance.inputs]).reshape(-1, self.problem.horizon)
+        return np.array([columns[name] for name in instance.states]).T, inputs.T.copy()
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `tlmilp solve --json` prints."""
@@ -114,16 +123,18 @@ class Result(Displayed):
         names += ["warnings", "stats"]
         names += ["gain"] if self.gain is not None else []
         names += ["conflict", "reason", "suggestions"] if self.status == "infeasible" else []
-        return {name: jsonable(getattr(self, name)) for name in names}
+        names += ["outputs"] if instance_of(self.problem).outputs else []
+        names += ["costs", "cost_terms"] if self.problem.minimize is not None else []
+        timing = {"sample_time": self.problem.sample_time} if self.problem.sample_time else {}
+        return {name: jsonable(getattr(self, name)) for name in names} | timing
 
     def summary(self) -> list[tuple[str, str]]:
         rows: list[tuple[str, str]] = [("status", self.status)]
         if self.has_plan:
-            if (goal := instance_of(self.problem).goal) != "feasible":
-                rows.append(("objective", f"{goal} = {self.objective:.6g}"))
+            rows += self._cost_rows()
             if self.status == "feasible" and self.gap is not None:
                 rows.append(("gap", f"{self.gap:.4g} (no plan can beat {self.bound:.6g})"))
-            rows.append(("completes at", f"step {self.completion_step} of {self.problem.horizon}"))
+            rows.append(("completes at", f"step {self.completion_step} of {self.problem.horizon}{self._when()}"))
             rows.append(("robustness", f"{self.robustness:.6g}"))
             rows += [("in " + name, steps_text(steps)) for name, steps in self.visits.items()]
         rows += [("conflict" if index == 0 else "", text) for index, text in enumerate(self.conflict or ())]
@@ -131,6 +142,22 @@ class Result(Displayed):
         rows += [("would help", suggestion.text) for suggestion in self.suggestions]
         rows += [("warning", text) for text in self.warnings]
         return [*rows, ("solved in", f"{self.stats.seconds:.3g} s")]
+
+    def _when(self) -> str:
+        seconds = self.problem.sample_time
+        return f", after {time_text((self.completion_step or 0) * seconds)}" if seconds else ""
+
+    def _cost_rows(self) -> list[tuple[str, str]]:
+        costs, rows = instance_of(self.problem).costs, []
+        if self.problem.minimize is None:
+            return [("objective", f"{cost.text} = {self.objective:.6g}") for cost in costs]
+        for index, (cost, value, terms) in enumerate(zip(costs, self.costs, self.cost_terms, strict=True)):
+            is_sum = len(terms) > 1
+            rows.append(("then" if index else "objective", f"{'cost' if is_sum else cost.text} = {value:.6g}"))
+            total = sum(map(abs, terms.values()))
+            for text, part in terms.items() if is_sum else ():
+                rows.append(("term", f"{text} = {part:.6g}" + (f" ({abs(part) / total:.0%})" if total else "")))
+        return rows
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tlmilp.logic.normal_form import Facet, Inequality
+from tlmilp.logic.terms import Series, over
 from tlmilp.tolerances import CLOSED, ROUNDING
 
 
@@ -39,15 +40,15 @@ class Rows:
 
 def tabulate_rows(atoms: Sequence[Inequality | Facet], signals: Sequence[str], steps: int) -> Rows:
     columns = {name: index for index, name in enumerate(signals)}
-    turning = any(isinstance(atom, Facet) and len(atom.region.normals) > 1 for atom in atoms)
+    turning = any(map(_turns, atoms))
     # The extra last column collects the weight of `step`, the only name that is not a signal.
     normals = np.zeros((len(atoms), steps if turning else 1, len(columns) + 1))
     limits = np.empty((len(atoms), steps))
     for row, atom in enumerate(atoms):
         if isinstance(atom, Inequality):
-            limits[row] = atom.bound
+            limits[row] = over(atom.bound, steps)
             for name, weight in atom.terms:
-                normals[row, :, columns.get(name, -1)] = weight
+                normals[row, :, columns.get(name, -1)] = over(weight, steps)
         else:
             sign = -1 if atom.strict else 1
             limits[row] = sign * atom.region.offsets[:, atom.face]
@@ -55,6 +56,12 @@ def tabulate_rows(atoms: Sequence[Inequality | Facet], signals: Sequence[str], s
             normals[row][:, used] = sign * atom.region.normals[:, atom.face] + 0.0
     limits -= normals[..., -1] * np.arange(steps)
     return Rows(np.ascontiguousarray(normals[..., :-1]), limits)
+
+
+def _turns(atom: Inequality | Facet) -> bool:
+    if isinstance(atom, Facet):
+        return len(atom.region.normals) > 1
+    return any(isinstance(weight, Series) for _, weight in atom.terms)
 
 
 def weigh(normals: np.ndarray, samples: np.ndarray) -> np.ndarray:

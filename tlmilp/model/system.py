@@ -1,4 +1,4 @@
-"""Affine discrete-time systems."""
+"""Affine systems, as users declare them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,23 +9,24 @@ from numpy.typing import ArrayLike
 from tlmilp.errors import InputError, choice, located
 from tlmilp.limits import MAX_SIGNALS
 from tlmilp.logic.names import check_distinct
+from tlmilp.logic.scope import Scope
+from tlmilp.logic.terms import Series
 from tlmilp.model.arrays import Schedule, Varying, interval, numbers
-from tlmilp.model.constraints import Limits, convex_polytope, limits_of
-from tlmilp.model.disturbance import DisturbanceSet, disturbance_set
-from tlmilp.model.dynamics import Dynamics
-from tlmilp.model.equations import read_equations
-from tlmilp.model.polytope import MovingSet, Polytope, to_region
+from tlmilp.model.constraints import Constraint, sorted_constraints
+from tlmilp.model.declarations import Input, read_input, read_outputs, read_sample_time, read_series, read_start
+from tlmilp.model.equations import Equations, Matrices
 from tlmilp.model.state_space import read_model
 
-Bounds = Mapping[str, Sequence[float | None]]
+Bounds = Mapping[str, Sequence[float | None] | Mapping[str, Any]]
 
 
 class System:
     """x[k+1] = A x[k] + B u[k] + E w[k] + offset, from x[0] = start.
 
     A time-varying matrix is a stack with the step as its first axis, or a function of the step. `bounds` maps the name
-    of a state, input or disturbance to (low, high). Each of `constraints` is a polytope or text, over states and
-    inputs, or over disturbances alone. Names default to x0, x1, ..., u0, ... and w0, ....
+    of a state, input or disturbance to (low, high); for an input it may be a mapping of `bounds`, `integer` and
+    `start`. An entry of `start` may be a range (low, high). Each of `constraints` is a polytope or text, over states
+    and inputs, or over disturbances alone. Names default to x0, x1, ..., u0, ... and w0, ....
     """
 
     def __init__(
@@ -40,127 +41,148 @@ class System:
         inputs: Sequence[str] | None = None,
         disturbances: Sequence[str] | None = None,
         bounds: Bounds | None = None,
-        constraints: Sequence[str | MovingSet] = (),
+        constraints: Sequence[Constraint] = (),
         constants: Mapping[str, float] | None = None,
+        sample_time: float | str | None = None,
+        series: Mapping[str, ArrayLike] | None = None,
+        outputs: Mapping[str, Any] | None = None,
     ) -> None:
-        self._A, self._B = Schedule(A, "A", 2), Schedule(B, "B", 2)
-        size = self._A.shape[0]
+        on_states, on_inputs = Schedule(A, "A", 2), Schedule(B, "B", 2)
+        size = on_states.shape[0]
         if size == 0:
             raise InputError("the system has no state. Declare at least one.")
         _check_count("state", size)
-        _check_count("input", self._B.shape[1])
+        _check_count("input", on_inputs.shape[1])
         if E is None:
             E = np.eye(size) if disturbances else np.zeros((size, 0))
-        self._E = Schedule(E, "E", 2)
-        _check_count("disturbance", self._E.shape[1])
-        self._offset = Schedule(np.zeros(size) if offset is None else offset, "offset", 1)
+        matrices = Matrices(
+            on_states,
+            on_inputs,
+            Schedule(E, "E", 2),
+            Schedule(np.zeros(size) if offset is None else offset, "offset", 1),
+        )
+        _check_count("disturbance", matrices.E.shape[1])
         self.states = _names(states, "x", size)
-        self.inputs = _names(inputs, "u", self._B.shape[1])
-        self.disturbances = _names(disturbances, "w", self._E.shape[1])
-        check_distinct({"state": self.states, "input": self.inputs, "disturbance": self.disturbances})
-        self._A.expect((len(self.states),) * 2, "a row and a column per state")
-        self._B.expect((size, len(self.inputs)), "a row per state and a column per input")
-        self._E.expect((size, len(self.disturbances)), "a row per state and a column per disturbance")
-        self._offset.expect((size,), "an entry per state")
-        self.start = numbers(start, "start").reshape(-1)
-        if self.start.shape != (size,):
-            raise InputError(f"start has {self.start.size} entries but needs {size}: one per state.")
+        self.inputs = _names(inputs, "u", on_inputs.shape[1])
+        self.disturbances = _names(disturbances, "w", matrices.E.shape[1])
+        self.sample_time, self.series = read_sample_time(sample_time), read_series(series)
+        self._outputs = read_outputs(outputs, constants or {})
+        check_distinct(self._declared())
+        on_states.expect((len(self.states),) * 2, "a row and a column per state")
+        on_inputs.expect((size, len(self.inputs)), "a row per state and a column per input")
+        matrices.E.expect((size, len(self.disturbances)), "a row per state and a column per disturbance")
+        matrices.offset.expect((size,), "an entry per state")
+        self._start_range = read_start(start, self.states)
+        self.start = numbers(self._start_range.mean(axis=1), "start")
+        self._read_bounds(bounds or {})
+        self._constraints, self._disturbance = sorted_constraints(
+            constraints,
+            self.states + self.inputs,
+            {name: self.bounds[name] for name in self.disturbances},
+            constants or {},
+        )
+        self._plant: Matrices | Equations = matrices
+        self._is_continuous = False
+        self._modes: list[tuple[Any, Equations]] = []  # each one's condition, and all its equations
+        self._constants = dict(constants or {})
 
-        self._signals = self.states + self.inputs
-        names = self._signals + self.disturbances
+    def _declared(self) -> dict[str, Sequence[str]]:
+        names = {"state": self.states, "input": self.inputs, "disturbance": self.disturbances}
+        return {**names, "series": list(self.series), "output": list(self._outputs)}
+
+    def _read_bounds(self, bounds: Bounds) -> None:
+        names = self.states + self.inputs + self.disturbances
         self.bounds = dict.fromkeys(names, (-np.inf, np.inf))
-        for name, pair in (bounds or {}).items():
-            self.bounds[choice("name in bounds", name, names)] = interval(pair, name)
-        for name, value in zip(self.states, self.start, strict=True):
+        self._inputs = dict.fromkeys(self.inputs, Input((-np.inf, np.inf)))
+        for name, given in bounds.items():
+            if choice("name in bounds", name, names) in self.inputs:
+                self._inputs[name] = read_input(name, given)
+            self.bounds[name] = self._inputs[name].bounds if name in self.inputs else interval(given, name)
+        for name, ends in zip(self.states, self._start_range, strict=True):
             low, high = self.bounds[name]
-            if not low <= value <= high:
+            for value in ends[(ends < low) | (ends > high)]:
                 raise InputError(
                     f"the start of '{name}', {value:.12g}, is outside its bounds [{low:.12g}, {high:.12g}]. "
                     "Move the start or widen the bounds."
                 )
-        self._constraints: list[tuple[str, MovingSet]] = []
-        self._disturbance = self._sort_constraints(constraints, constants or {})
 
     @classmethod
     def from_text(
         cls,
-        next: Mapping[str, str],
-        start: Mapping[str, float],
+        next: Mapping[str, str] | None = None,
+        start: Mapping[str, Any] | None = None,
         *,
         inputs: Bounds | None = None,
         disturbances: Bounds | None = None,
         bounds: Bounds | None = None,
-        constraints: Sequence[str | MovingSet] = (),
+        constraints: Sequence[Constraint] = (),
         constants: Mapping[str, float] | None = None,
+        rate: Mapping[str, str] | None = None,
+        sample_time: float | str | None = None,
+        series: Mapping[str, ArrayLike] | None = None,
+        outputs: Mapping[str, Any] | None = None,
+        modes: Sequence[Mapping[str, Any]] = (),
     ) -> "System":
-        """`next` maps each state to its next value, affine in states, inputs, disturbances and `step`."""
-        inputs, disturbances, constants = inputs or {}, disturbances or {}, constants or {}
-        for kind, names in (("state", next), ("input", inputs), ("disturbance", disturbances)):
-            _check_count(kind, len(names))
-        check_distinct({"state": next, "input": inputs, "disturbance": disturbances, "constant": constants})
+        """`next` maps each state to its next value, affine in states, inputs, disturbances and `step`.
+
+        Or `rate` maps each to its change a second. Each of `modes` has a `when`, and some states' `next` or `rate`.
+        """
+        if next and rate:
+            raise InputError(f"'{min(next)}' has a next and '{min(rate)}' has a rate. Give every state the same kind.")
+        kind, texts = ("rate", rate) if rate else ("next", next or {})
+        inputs, disturbances, constants, start = inputs or {}, disturbances or {}, constants or {}, start or {}
+        for sort, names in (("state", texts), ("input", inputs), ("disturbance", disturbances)):
+            _check_count(sort, len(names))
+        declared = {"state": texts, "input": inputs, "disturbance": disturbances, "series": series or ()}
+        check_distinct({**declared, "output": outputs or (), "constant": constants})
         for name in start:
-            choice("state in start", name, next)
-        for name in next:
+            choice("state in start", name, texts)
+        for name in texts:
             if name not in start:
                 raise InputError(f"the state '{name}' has no start. Give it one.")
-        A, B, E, offset = read_equations(next, list(inputs), list(disturbances), constants)
-        return cls(
-            A,
-            B,
-            [numbers(start[name], f"the start of '{name}'") for name in next],
-            E=E,
-            offset=offset,
-            states=list(next),
-            inputs=list(inputs),
-            disturbances=list(disturbances),
-            bounds={**inputs, **disturbances, **(bounds or {})},
-            constraints=constraints,
-            constants=constants,
-        )
+            if numbers(start[name], f"the start of '{name}'").shape not in ((), (1,), (2,)):
+                raise InputError(f"the start of '{name}' must be a number or a range [low, high].")
+        equations, size = Equations.read(texts, kind, constants), len(texts)
+        system = cls(
+            np.zeros((size, size)), np.zeros((size, len(inputs))), [start[name] for name in texts],
+            E=np.zeros((size, len(disturbances))), states=list(texts), inputs=list(inputs),
+            disturbances=list(disturbances), bounds={**inputs, **disturbances, **(bounds or {})},
+            constraints=constraints, constants=constants, sample_time=sample_time, series=series, outputs=outputs,
+        )  # fmt: skip
+        system._plant, system._is_continuous = equations, kind == "rate"
+        system._modes = [_read_mode(f"modes[{n}]", mode, equations, kind, constants) for n, mode in enumerate(modes)]
+        some_series = dict.fromkeys(system.series, Series(np.array([1.0, 2.0])))
+        for one in (equations, *(own for _, own in system._modes)):  # so that a slip is reported at once
+            one.resolved(Scope([*texts, *inputs, *disturbances], system._outputs, some_series, constants=constants))
+        return system
 
     @classmethod
     def from_state_space(cls, model: Any, start: ArrayLike, **options: Any) -> "System":
-        """Take a discrete python-control or scipy.signal system. `options` are those of `System`.
+        """Take a python-control or scipy.signal system. `options` are those of `System`.
 
-        A transfer function has no states of its own, so its outputs are made the first states.
+        A continuous one needs a `sample_time`. Without an `E`, `disturbances` may pick columns of B: a list of
+        inputs' names or numbers. A transfer function has no states of its own, so its outputs become the first states.
         """
-        A, B, names = read_model(model)
-        return cls(A, B, start, **(names | options))
-
-    def _sort_constraints(self, sources: Sequence[str | MovingSet], constants: Mapping[str, float]) -> DisturbanceSet:
-        """Keep those on states and inputs, and make the rest into the disturbance set."""
-        names = self.disturbances
-        normals, offsets = np.zeros((0, len(names))), np.zeros(0)
-        for index, source in enumerate([sources] if isinstance(sources, str | Polytope) else sources):
-            label = f"constraint '{source}'" if isinstance(source, str) else f"constraints[{index}]"
-            with located(label):
-                if isinstance(source, str):
-                    source = convex_polytope(source, self._signals + names, constants)
-                if not isinstance(source, Polytope) and not callable(source):
-                    raise InputError(f"expected text, a Polytope or a function of the step, but got {source!r}.")
-                variables = to_region(source, 1).variables
-                if not set(variables) & set(names):
-                    self._constraints.append((label, source))
-                    continue
-                region = to_region(source, 2)
-                if not set(variables) <= set(names) or len(region.normals) > 1 or len(region.offsets) > 1:
-                    raise InputError("a constraint on disturbances cannot read anything else, or change with the step.")
-                rows = np.zeros((region.offsets.shape[1], len(names)))
-                rows[:, [names.index(name) for name in variables]] = region.normals[0]
-                normals, offsets = np.vstack([normals, rows]), np.concatenate([offsets, region.offsets[0]])
-        low, high = np.array([self.bounds[name] for name in names]).reshape(-1, 2).T
-        return disturbance_set(names, low, high, normals, offsets)
+        arguments, is_continuous = read_model(model, options)
+        system = cls(start=start, **arguments)
+        system._is_continuous = is_continuous
+        return system
 
     def __repr__(self) -> str:
         return f"<System of states {self.states}, inputs {self.inputs}, disturbances {self.disturbances}>"
 
 
-def over_horizon(system: System, horizon: int) -> tuple[Dynamics, Limits]:
-    """The system as arrays, without feedback."""
-    A, B, E, offset = (schedule.over(horizon) for schedule in (system._A, system._B, system._E, system._offset))
-    gain = np.zeros((1, len(system.inputs), len(system.states)))
-    limits = limits_of(system.states, system.inputs, system.bounds, system._constraints, horizon)
-    return Dynamics(horizon, A, B, E, offset, gain, system._disturbance), limits
+def _read_mode(
+    place: str, mode: Mapping[str, Any], usual: Equations, kind: str, constants: Mapping[str, float]
+) -> tuple[Any, Equations]:
+    with located(place):
+        if not isinstance(mode, Mapping) or "when" not in mode or not isinstance(mode.get(kind), Mapping):
+            raise InputError(f"a mode needs a `when`, and a table `{kind}` of equations, as the states have `{kind}`.")
+        for key in mode:
+            choice("key", key, ("when", kind))
+        for state in mode[kind]:
+            choice("state", state, usual.by_state)
+    return mode["when"], usual.with_changes(Equations.read(mode[kind], kind, constants, f"{place}, "))
 
 
 def _check_count(kind: str, count: int) -> None:

@@ -11,10 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlmilp.logic.formula import Formula
-from tlmilp.logic.normal_form import normal_form
 from tlmilp.model.dynamics import Dynamics
-from tlmilp.model.rows import Rows, tabulate_rows
+from tlmilp.model.rows import Rows
 from tlmilp.tolerances import CLOSED, RESIDUE, ROUNDING, TIE
 
 _NO_BOUND = 1e50  # stands in for infinity while multiplying
@@ -32,8 +30,7 @@ class Scale:
     units: np.ndarray
 
 
-def measure(signals: tuple[str, ...], dynamics: Dynamics, limits: Rows, formula: Formula, start: np.ndarray) -> Scale:
-    spec = tabulate_rows(normal_form(formula).atoms, signals, dynamics.horizon + 1)
+def measure(dynamics: Dynamics, limits: Rows, spec: Rows, start: np.ndarray) -> Scale:
     low, high = _own_bounds(limits)
     size = len(start)
     origin = np.concatenate([start, np.clip(0.0, low[size:, 0], high[size:, 0])])

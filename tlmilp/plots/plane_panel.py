@@ -19,7 +19,7 @@ _LEGEND = {"goal": "wanted", "obstacle": "avoided", "both": "either"}
 
 
 def draw_plane(panel: Axes, scene: Scene, axes: tuple[str, str]) -> None:
-    outlines = [(subject, Outline(subject, axes, scene.trace)) for subject in scene.subjects[:_MOST_REGIONS]]
+    outlines = [(subject, Outline(subject, axes, scene.signals)) for subject in scene.subjects[:_MOST_REGIONS]]
     view = _view(scene, axes, [outline for _, outline in outlines])
     roles = {subject.role for subject, outline in outlines if _draw_region(panel, scene, subject, outline, view)}
     x, y = (scene.trace[name] for name in axes)

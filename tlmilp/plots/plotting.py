@@ -2,19 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from tlmilp.errors import InputError, choice
-from tlmilp.logic.formula import signals_in
+from tlmilp.logic.walking import signals_in
 from tlmilp.model.result import Result, Verdict
 from tlmilp.model.scenario import SOLE_AGENT, ScenarioResult, Simulation
 from tlmilp.plots.canvas import as_plain_text, new_figure
 from tlmilp.plots.plane_panel import draw_plane
 from tlmilp.plots.scene import Scene, scene_of_result, scene_of_verdict
-from tlmilp.plots.time_panels import MOST_ROWS, draw_signal, draw_timeline
+from tlmilp.plots.time_panels import MOST_ROWS, draw_costs, draw_series, draw_signal, draw_timeline
 
 _MOST_AGENTS = 8
 
@@ -23,7 +24,7 @@ def plot(subject: Result | ScenarioResult | Verdict | Simulation, axes: Sequence
     """A matplotlib figure of what `solve`, `check` or `simulate` returned.
 
     `axes` names the two signals of the plane; by default, the pair that the spec's sets most often read together.
-    There is no plane by default if the spec reads only one state.
+    There is no plane by default unless some set reads two states.
     A domain's own picture is used unless `axes` is given.
     """
     own = None if axes else _domain_picture(subject)
@@ -70,19 +71,19 @@ def _plane(scene: Scene, axes: Sequence[str] | None) -> tuple[str, str] | None:
         if isinstance(axes, str) or len(set(axes)) != 2 or len(axes) != 2:
             raise InputError(f"the axes of the plane are two different signals, not {axes!r}.")
         return choice("axis", axes[0], scene.trace), choice("axis", axes[1], scene.trace)
-    states = [name for name in scene.trace if name not in scene.inputs]
+    states = [name for name in scene.trace if name not in (*scene.inputs, *scene.outputs)]
     read = [set(signals_in(subject.formula)) for subject in scene.subjects]
     pairs = Counter(pair for names in read if len(pair := tuple(name for name in states if name in names)[:2]) == 2)
-    if pairs:
-        return pairs.most_common(1)[0][0]  # type: ignore[return-value]
-    states = [name for name in states if any(name in names for names in read)]
-    return (states[0], states[1]) if len(states) > 1 and scene.bounds else None
+    return pairs.most_common(1)[0][0] if pairs else None  # type: ignore[return-value]
 
 
-def _grid(scene: Scene, plane: tuple[str, str] | None) -> tuple[list[str], int, int]:
-    names = list(scene.trace)[:MOST_ROWS]
-    columns = 1 if len(names) <= (3 if plane else 4) else 2 if len(names) <= 12 else 3
-    return names, math.ceil(len(names) / columns), columns
+def _grid(scene: Scene, plane: tuple[str, str] | None) -> tuple[list[Callable[[Any, Scene], None]], int, int]:
+    """What draws each panel, and their rows and columns."""
+    panels: list[Callable[[Any, Scene], None]] = [partial(draw_signal, name=name) for name in scene.trace]
+    panels += [partial(draw_series, name=name) for name in scene.series]
+    panels = panels[: MOST_ROWS - bool(scene.costs)] + [draw_costs] * bool(scene.costs)
+    columns = 1 if len(panels) <= (3 if plane else 4) else 2 if len(panels) <= 12 else 3
+    return panels, math.ceil(len(panels) / columns), columns
 
 
 def _timeline_height(scene: Scene) -> float:
@@ -100,10 +101,10 @@ def _draw(figure: Any, scene: Scene, plane: tuple[str, str] | None) -> None:
     if plane:
         left, figure = figure.subfigures(1, 2)
         draw_plane(left.subplots(), scene, plane)
-    names, rows, columns = _grid(scene, plane)
+    panels, rows, columns = _grid(scene, plane)
     grid = figure.add_gridspec(rows + 1, columns, height_ratios=[1.0] * rows + [_timeline_height(scene)])
-    for index, name in enumerate(names):
-        draw_signal(figure.add_subplot(grid[index // columns, index % columns]), scene, name)
+    for index, draw in enumerate(panels):
+        draw(figure.add_subplot(grid[index // columns, index % columns]), scene)
     timeline = figure.add_subplot(grid[rows, :])
     draw_timeline(timeline, scene)
     timeline.set_xlabel("step", fontsize=9)

@@ -10,6 +10,7 @@ from tlmilp.logic import formula as f
 from tlmilp.logic.names import STEP
 from tlmilp.logic.normal_form import Inequality, Op, normal_form
 from tlmilp.logic.subjects import Subject
+from tlmilp.logic.terms import over
 
 View = tuple[float, float, float, float]  # left, bottom, right, top
 
@@ -27,7 +28,8 @@ class Outline:
         rows = np.zeros((len(self._form.atoms), 3))
         for row, atom in zip(rows, self._form.atoms, strict=True):
             if isinstance(atom, Inequality):
-                terms, row[2] = atom.terms, atom.bound
+                terms = tuple((name, over(weight, 1, step)[0]) for name, weight in atom.terms)
+                row[2] = over(atom.bound, 1, step)[0]
             else:
                 region, sign = atom.region, -1 if atom.strict else 1
                 normal = sign * region.normals[step % len(region.normals), atom.face]

@@ -2,13 +2,17 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tlmilp.logic import formula as f
 from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.terms import SECONDS
+from tlmilp.logic.walking import signals_in, walk
+from tlmilp.model.declarations import time_unit
 from tlmilp.plots.scene import COLOURS, Scene, shortened
 
 MOST_ROWS = 24
+_MOST_TERMS = 5
 
 
 def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
@@ -35,24 +39,39 @@ def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
     for first, length in _stretches(np.isin(steps, scene.failing_steps(name)))[:500]:
         panel.axvspan(first, first + length, color=COLOURS["obstacle"], alpha=0.15, linewidth=0)
     panel.set_ylabel(shortened(name, 16), fontsize=9)
-    _mark_steps(panel, scene)
+    _mark_time(panel, scene)
+
+
+def draw_series(panel: Axes, scene: Scene, name: str) -> None:
+    panel.plot(scene.series[name], drawstyle="steps-post", color="0.35", linewidth=1.3)
+    panel.set_ylabel(shortened(name, 16), fontsize=9)
+    _mark_time(panel, scene)
+
+
+def draw_costs(panel: Axes, scene: Scene) -> None:
+    for text, values in list(scene.costs.items())[:_MOST_TERMS]:
+        panel.plot(values, linewidth=1.3, label=shortened(text, 30))
+    panel.legend(fontsize=7, frameon=False, labelspacing=0.2, borderaxespad=0.2)
+    panel.set_ylabel("cost so far", fontsize=9)
+    _mark_time(panel, scene)
 
 
 def _thresholds(scene: Scene, name: str) -> list[tuple[float, str]]:
     """The constants that sets on this signal alone compare it with."""
-    levels = set()
+    levels, own = set(), scene.outputs.get(name, f.Side(((name, 1.0),)))
     for subject in scene.subjects:
-        if set(f.signals_in(subject.formula)) != {name}:
+        if set(signals_in(subject.formula)) != set(own.variables):
             continue
-        for node in f.walk(subject.formula):
-            if isinstance(node, f.Comparison) and any(side == f.Side(((name, 1.0),)) for side in node.sides):
-                levels |= {(side.constant, subject.role) for side in node.sides if not side.terms}
+        for node in walk(subject.formula):
+            if isinstance(node, f.Comparison) and own in node.sides:
+                fixed = (side.constant for side in node.sides if side.is_constant)
+                levels |= {(level, subject.role) for level in fixed if isinstance(level, float)}
     return sorted(levels)[:MOST_ROWS]
 
 
 def draw_timeline(panel: Axes, scene: Scene) -> None:
     monitor, shown = (
-        Monitor(scene.trace, scene.length, inputs=scene.inputs, units=scene.units),
+        Monitor(scene.signals, scene.length, inputs=scene.inputs, units=scene.units),
         scene.subjects[:MOST_ROWS],
     )
     for row, subject in enumerate(shown):
@@ -76,3 +95,14 @@ def _mark_steps(panel: Axes, scene: Scene) -> None:
     panel.set_xlim(-0.5, scene.length - 0.5)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
     panel.tick_params(labelsize=8)
+
+
+def _mark_time(panel: Axes, scene: Scene) -> None:
+    """The signals' panels are marked in time, if there is any, and the timeline below them in steps."""
+    _mark_steps(panel, scene)
+    if scene.sample_time and scene.length > 1:
+        unit = time_unit(scene.sample_time * (scene.length - 1))
+        a_step = scene.sample_time / SECONDS[unit]
+        times = np.array(MaxNLocator(5, steps=[1, 2, 3, 5, 6, 10]).tick_values(0, (scene.length - 1) * a_step))
+        panel.set_xticks(times[times <= (scene.length - 0.5) * a_step] / a_step)
+        panel.xaxis.set_major_formatter(FuncFormatter(lambda step, _: f"{step * a_step:.6g} {unit}"))

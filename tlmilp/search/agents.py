@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tlmilp.compiler.tables import Tables
-from tlmilp.logic.normal_form import BOTTOM, TOP, Node, NormalForm, Op
+from tlmilp.logic.normal_form import BOTTOM, PAST, TOP, Node, NormalForm, Op
 from tlmilp.search.conditions import Conditions
 from tlmilp.search.progression import Progression
 from tlmilp.tolerances import TIE
@@ -108,6 +108,8 @@ class Duties:
     def _copy(self, index: int) -> int:
         if index not in self._copies:
             node = self._tables.form.nodes[index]
+            if node.op in PAST:  # the machine has no memory, and true is weaker than anything
+                return TOP
             node = node._replace(operands=tuple(map(self._copy, node.operands)))
             if node.atom >= 0:
                 node = node._replace(atom=self._atoms.setdefault(node, len(self._atoms)))

@@ -4,18 +4,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlmilp.compiler.cost import charge_steadiness, cost_at_origin, cost_unit, priced_columns, split_inputs
+from tlmilp.compiler.cost import (
+    NO_MINIMUM,
+    charge_objective,
+    charge_steadiness,
+    cost_at_origin,
+    cost_unit,
+    priced_columns,
+    split_inputs,
+)
 from tlmilp.compiler.frame import Frame
+from tlmilp.compiler.graph import TRUE, Graph
 from tlmilp.compiler.tables import Tables
 from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
+from tlmilp.search.circuit import Circuit
 from tlmilp.search.engine import Engine
+from tlmilp.search.relaxation import Relaxation
 from tlmilp.solvers.interface import Stop
 from tlmilp.tolerances import SOLVER_GAP
 
-NO_MINIMUM = "the cost has no minimum. Give bounds to the states and inputs that it rewards."
 _COARSE = 100.0  # a cost this many times below the unit that it was minimised in is minimised again
-_STEEPEST = 1e9  # an input's price in that unit; lowering one only relaxes the effort
+_STEEPEST = 1e7  # an input's price in that unit; lowering one only relaxes the effort
 
 
 def cheapest(
@@ -29,8 +39,10 @@ def cheapest(
         return outcome.stop, None if outcome.values is None else frame.run_in(outcome.values)
     frame.builder.charge(*priced_columns(frame))
     program, unit = frame.builder.finish(), cost_unit(instance, np.inf)
+    if program.curves:
+        return _cheapest_on_curves(engine, tables, leaves)
     while True:
-        cost = np.minimum(program.cost / unit, _STEEPEST if instance.cost is None else np.inf)
+        cost = np.minimum(program.cost / unit, _STEEPEST if instance.goal == "effort" else np.inf)
         outcome = engine.run(replace(program, cost=cost), precise=precise)
         if outcome.stop is Stop.UNBOUNDED:
             raise InputError(NO_MINIMUM)
@@ -42,6 +54,17 @@ def cheapest(
         coarser, unit = unit, cost_unit(instance, cost_at_origin(instance) + min(spent, outcome.bound * unit))
         if coarser < _COARSE * unit:
             return outcome.stop if is_least else Stop.LIMIT, frame.run_in(outcome.values)
+
+
+def _cheapest_on_curves(engine: Engine, tables: Tables, leaves: np.ndarray) -> tuple[Stop, np.ndarray | None]:
+    score = np.inf
+    while True:
+        frame = Frame(tables, Target(), leaves)
+        charge = charge_objective(frame, score, is_capped=False)
+        relaxation = Relaxation(engine, frame, Circuit(Graph(tables.steps, len(tables.rows), TRUE)), charge)
+        stop, score, values, *_ = relaxation.solve(relaxation.outright, finely=True)
+        if stop is not Stop.OPTIMAL or charge.unit < _COARSE * cost_unit(tables.instance, score):
+            return stop, frame.run_in(values) if stop is Stop.OPTIMAL else None
 
 
 def coming_to_rest(engine: Engine, tables: Tables, leaves: np.ndarray, target: Target) -> np.ndarray | None:
@@ -68,10 +91,16 @@ def widest_margin(engine: Engine, tables: Tables, leaves: np.ndarray, ceiling: f
     """The greatest robustness, up to `ceiling`, with which every leaf can hold."""
     frame = Frame(tables, Target())
     row, step = np.divmod(leaves, tables.steps)
-    units = tables.rows.units[row, step]
-    unit = min(units.min(), ceiling)
+    sensitivity = tables.sensitivity[row, step]
+    if not sensitivity.any():
+        return None
+    unit = min(1 / sensitivity.max(), ceiling)
     margin = frame.builder.columns(1, list, -1.0, ceiling / unit)
-    frame.builder.put(frame.spec_rows(row, step, upper=tables.rows.limits[row, step]), margin, unit / units)
+    frame.builder.put(
+        frame.spec_rows(row, step, upper=np.where(sensitivity, tables.rows.limits[row, step], frame.limits[row, step])),
+        margin,
+        unit * sensitivity,
+    )
     frame.builder.charge(margin, -1.0)
     values = engine.run(frame.builder.finish()).values
     return None if values is None else unit * float(values[margin[0]])

@@ -8,44 +8,60 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tlmilp.compiler.bounds.moves import cumulative_moves
-from tlmilp.compiler.cost import Charge
+from tlmilp.compiler.cost import NO_MINIMUM, Charge
 from tlmilp.compiler.frame import Frame
+from tlmilp.errors import InputError
 from tlmilp.search.circuit import Circuit
 from tlmilp.search.engine import Engine
 from tlmilp.solvers.guard import without_specks
 from tlmilp.solvers.interface import Outcome, Stop
-from tlmilp.tolerances import CLOSED, FARTHEST, TIE
+from tlmilp.solvers.tangents import sags, tangents
+from tlmilp.tolerances import CLOSED, FARTHEST, FARTHEST_ARGUMENT, GAP, TIE
 
 _NEAR = 0.02  # a row this close to being broken is put in the LP ahead of need
 _MOST_IDLE_ROWS = 60
+_ROUGH = 0.01  # the share of the cost that may sag below its curves where only a guide is needed
+_TANGENTS_A_CURVE = 5  # past this, the slack ones are dropped
 
 
 class Solution(NamedTuple):
     stop: Stop
     score: float = np.inf
     values: np.ndarray = np.zeros(0)
+    sag: float = 0.0  # what the run costs beyond `score`, where tangents stand in for curves
+    is_rough: bool = False  # more tangents are needed before the run means anything
 
 
 class Relaxation:
     """Each leaf bounds one *quantity*: a column if it reads one signal, and otherwise a row, made when first needed.
 
     `ends` hold the quantities' upper bounds and then their negated lower ones, so that imposing anything is `minimum`.
+    The last quantity is nothing; it marks the rows that are tangents. With `wants_prices`, every answer is an LP's.
     """
 
-    def __init__(self, engine: Engine, frame: Frame, circuit: Circuit, charge: Charge) -> None:
+    def __init__(
+        self, engine: Engine, frame: Frame, circuit: Circuit, charge: Charge, wants_prices: bool = False
+    ) -> None:
         from tlmilp.solvers.warm import WarmLP
 
         self.frame, self.circuit, self.charge, self._engine = frame, circuit, charge, engine
         self._program = program = without_specks(frame.builder.finish())[1]
         self._lp, self._width = WarmLP(program, engine.threads), len(program.cost)
         self._tabulate_leaves()
-        nothing = np.full(len(self._examples), np.inf)
+        nothing = np.full(len(self._examples) + 1, np.inf)
         self._open = np.concatenate([program.upper, nothing, -program.lower, nothing])
         self._ends = self._open.copy()  # as the LP has them
         self._rows = np.zeros(0, dtype=int)  # the quantity of each added row
         self._last = np.clip(0.0, program.lower, program.upper)
         self.outright = self.narrowed(self._open, circuit.outright.leaves)
         self.work, self.random = 0.0, np.random.default_rng(0)
+        self._slack_tangents = np.zeros(0, dtype=int)
+        self._reach, self._was_far = 2.0, False
+        self._nearest = None
+        if program.curves and not wants_prices:
+            from tlmilp.solvers.nearest import Nearest
+
+            self._nearest = Nearest.of(program, self._left_sides[self._examples])
         engine.note(program)
 
     def _tabulate_leaves(self) -> None:
@@ -68,7 +84,7 @@ class Relaxation:
         entries = matrix.indptr[:-1][is_column]
         _, first, quantity = np.unique(keys[~is_column], return_index=True, return_inverse=True)
         self._examples = np.flatnonzero(~is_column)[first]  # a leaf for each quantity that is a row
-        self._count = count = self._width + len(first)
+        self._count = count = self._width + len(first) + 1
         weights, slots = np.ones(len(keys)), np.empty(len(keys), dtype=int)
         slots[is_column], slots[~is_column] = matrix.indices[entries], self._width + quantity
         weights[is_column] = matrix.data[entries]
@@ -118,21 +134,62 @@ class Relaxation:
         """By how much each leaf holds."""
         return self._limits - self._left_sides @ values
 
-    def solve(self, ends: np.ndarray, cutoff: float = np.inf) -> Solution:
+    def solve(self, ends: np.ndarray, cutoff: float = np.inf, finely: bool = False) -> Solution:
         """INFEASIBLE means that no run within `ends` scores below `cutoff`."""
         if self.is_empty(ends):
             return Solution(Stop.INFEASIBLE)
-        high = ends[: self._count]
+        high, cutoff = ends[: self._count], (cutoff - self.charge.base) / self.charge.unit
         low = np.minimum(-ends[self._count :], high)
+        if self._nearest:
+            outcome = self._nearest.solve(low[:-1], high[:-1], cutoff)
+            self.work += self._engine.count_lp(self._nearest.work // 20, 0, self.circuit.size)
+            if outcome.stop is not Stop.FAILED:
+                return Solution(outcome.stop) if outcome.values is None else self._solution(outcome)
         self._update(ends, low, high)
         self._add_rows(low, high, _NEAR)
         while True:
-            outcome = self._run((cutoff - self.charge.base) / self.charge.unit)
-            if outcome.values is None:
+            if (outcome := self._run(cutoff)).values is None:
                 return Solution(outcome.stop)
             self._last = outcome.values
-            if not self._add_rows(low, high, -TIE):
-                return Solution(Stop.OPTIMAL, self.charge.score(outcome.bound), outcome.values)
+            if self._add_rows(low, high, -TIE):
+                continue
+            if not self._program.curves:
+                return self._solution(outcome)
+            sag = sags(self._program.curves, outcome.values)
+            is_priced, lost = self._program.cost > 0, float(self._program.cost @ sag)
+            is_open = (sag > 2 * TIE * np.maximum(outcome.values, 1.0)) & (
+                ~is_priced | (lost > GAP / 8 * abs(outcome.bound))
+            )
+            is_guide = not finely and lost < _ROUGH * abs(outcome.bound) and outcome.bound + lost < cutoff
+            if not is_open.any() or (is_guide and sag[~is_priced].max() < _ROUGH):
+                self._note_slack_tangents()
+                return self._solution(outcome)._replace(sag=lost * self.charge.unit, is_rough=bool(is_open.any()))
+            self._add_tangents(is_open & (~is_priced | (self._program.cost * sag > 0.1 * lost / is_priced.sum())))
+
+    def _solution(self, outcome: Outcome) -> Solution:
+        assert outcome.values is not None
+        if any(np.abs(outcome.values[curve.arguments]).max() > FARTHEST_ARGUMENT / 2 for curve in self._program.curves):
+            raise InputError(NO_MINIMUM)
+        return Solution(Stop.OPTIMAL, self.charge.score(outcome.bound), outcome.values)
+
+    def _add_tangents(self, wanted: np.ndarray) -> None:
+        # A tangent far out would be too steep to solve with, and one nearer in cuts the point off as well.
+        self._reach = reach = min(4 * self._reach, FARTHEST_ARGUMENT) if self._was_far else self._reach
+        point = self._last.copy()
+        for curve in self._program.curves:
+            point[curve.arguments] = (
+                np.clip(point[curve.arguments], -reach, reach) if curve.is_square else point[curve.arguments]
+            )
+        self._was_far = bool((point != self._last).any())
+        matrix, upper = tangents(self._program.curves, point, wanted)
+        self._lp.add_rows(matrix, np.arange(len(upper)), np.full(len(upper), -np.inf), upper)
+        self._rows = np.append(self._rows, np.full(len(upper), self._count - 1))
+        self._engine.spend(3e-4)
+
+    def _note_slack_tangents(self) -> None:
+        is_tangent = self._rows == self._count - 1
+        if is_tangent.sum() > _TANGENTS_A_CURVE * sum(len(curve.heights) for curve in self._program.curves):
+            self._slack_tangents = np.flatnonzero(is_tangent & (self._lp.duals()[1][-len(is_tangent) :] == 0))
 
     def _run(self, cutoff: float) -> Outcome:
         outcome = self._lp.solve(cutoff, self._engine.seconds_left)
@@ -147,7 +204,10 @@ class Relaxation:
         if len(self._rows):
             first = self._lp.height - len(self._rows)
             is_idle = (low[self._rows] == -np.inf) & (high[self._rows] == np.inf) & ~is_changed[self._rows]
-            if is_idle.sum() > max(_MOST_IDLE_ROWS, first // 4):
+            is_idle &= self._rows < self._count - 1
+            is_idle[self._slack_tangents] = True
+            if is_idle.sum() > max(_MOST_IDLE_ROWS, first // 4) or len(self._slack_tangents):
+                self._slack_tangents = self._slack_tangents[:0]
                 self._lp.delete_rows(first + np.flatnonzero(is_idle))
                 self._rows = self._rows[~is_idle]
             if len(rows := np.flatnonzero(is_changed[self._rows])):
@@ -157,7 +217,7 @@ class Relaxation:
         """Add the missing rows that the last solution keeps by less than `within`, if any, and those near them."""
         if not self.has_rows:
             return False
-        values = (self._left_sides @ self._last)[self._examples]
+        values = np.append((self._left_sides @ self._last)[self._examples], 0.0)
         room = np.minimum(high[self._width :] - values, values - low[self._width :])
         room[self._rows - self._width] = np.inf
         if room.min() >= within:

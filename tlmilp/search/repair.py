@@ -58,7 +58,11 @@ def _mend(search: Search, run: np.ndarray, target: Target, trust: bool = False) 
         return None
     circuit = Circuit(graph)
     # Robustness compares the rows as the user wrote them.
-    weights = tables.rows.units / tables.margin_unit if tables.instance.goal == "robustness" else 1.0
+    weights = (
+        np.where(tables.is_scored[:, None], tables.rows.units / tables.margin_unit, 1.0)
+        if tables.instance.goal == "robustness"
+        else 1.0
+    )
     for _ in range(_MOST_ROUNDS):
         leaves, shortfall_now = circuit.best_way(
             (row_margins(tables, run, target.floor) * weights).ravel()[circuit.leaves]

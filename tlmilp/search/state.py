@@ -3,24 +3,24 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from tlmilp.compiler.bounds.branch_reach import unreachable
 from tlmilp.compiler.bounds.ceilings import Ceilings, half_widths
-from tlmilp.compiler.cost import cost_at_origin, cost_unit
+from tlmilp.compiler.cost import cost_tolerance
 from tlmilp.compiler.graph import Graph
+from tlmilp.compiler.pipeline import tables_of
 from tlmilp.compiler.scale import from_scaled, to_scaled
-from tlmilp.compiler.tables import tabulate
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.judge.verify import Plan, Verifier
 from tlmilp.model.instance import Instance
 from tlmilp.model.result import Progress
 from tlmilp.search.engine import Engine
 from tlmilp.search.proofs.lazy import waivable
-from tlmilp.tolerances import GAP, SOLVER_GAP, TIE
+from tlmilp.tolerances import GAP, TIE
 
 _KEPT_GRAPHS = 8
 _FEW_BRANCHES = 120
@@ -30,10 +30,17 @@ class Search:
     """Scores are objectives turned so that lower is better. The bound is inf once it is proved that no plan exists."""
 
     def __init__(
-        self, instance: Instance, engine: Engine, report: Callable[[Progress], None] | None = None, gap: float = 0.0
+        self,
+        instance: Instance,
+        engine: Engine,
+        report: Callable[[Progress], None] | None = None,
+        gap: float = 0.0,
+        slacks: Sequence[float] = (),
     ) -> None:
+        """`slacks` say by how much a plan may exceed each of the instance's caps, since a solver is not exact."""
+        self._slacks = slacks
         self.instance, self.engine, self._report, self._gap = instance, engine, report, gap
-        self.tables = tabulate(instance)
+        self.tables = tables_of(instance)
         self.ceilings = half_widths(self.tables)
         self.verifier = Verifier(instance)
         self.waived = waivable(self.tables.form)
@@ -42,6 +49,7 @@ class Search:
         self.score = math.inf
         self.tolerance = 0.0  # how much better a plan must be to count as better
         self.first_plan_at: float | None = None
+        self.is_out_of_time = False  # it gave way to a later priority
         self.bound = -math.inf if instance.goal in ("robustness", "cost") else 0.0
         self.latest = instance.horizon  # no plan may complete after this step
         self.hint: np.ndarray | None = None  # a path worth mending, with NaN for the signals that it leaves open
@@ -89,8 +97,7 @@ class Search:
             return 0.0
         if self.instance.goal == "robustness":
             return max(GAP * -score, 4 * TIE * self.tables.margin_unit)
-        size = min(abs(score), abs(score - cost_at_origin(self.instance)))
-        return max(GAP * size, 4 * SOLVER_GAP * cost_unit(self.instance, score))
+        return cost_tolerance(self.instance, score)
 
     @property
     def best_run(self) -> np.ndarray:
@@ -103,8 +110,12 @@ class Search:
         plan = self.verifier.verify(states, inputs[:-1])
         if plan is None or plan.completion_step > self.latest:
             return None
+        if any(
+            cost > cap + slack for cost, cap, slack in zip(plan.costs, self.instance.caps, self._slacks, strict=False)
+        ):
+            return None
         with self._lock:
-            if (score := self.sign * plan.objective) < self.score:
+            if (score := plan.costs[len(self.instance.caps)] if plan.costs else 0) < self.score:
                 self.best, self.tolerance, self.score = plan, self._tolerance_at(score), score
                 self.first_plan_at = self.first_plan_at or time.perf_counter()
                 self._tell()
@@ -118,8 +129,9 @@ class Search:
 
     def progress(self) -> Progress:
         bound = min(self.bound, self.score)
-        best = None if self.best is None else self.best.objective
-        return Progress(best, self.sign * bound + 0.0 if math.isfinite(bound) else None)
+        sign = -1 if self.instance.is_maximised else 1
+        best = None if self.best is None else sign * self.score + 0
+        return Progress(best, sign * bound + 0.0 if math.isfinite(bound) else None)
 
     def _tell(self) -> None:
         if self._report:

@@ -1,6 +1,7 @@
 """Which jobs work on a problem, for each objective, and what each of the provers asks."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 
@@ -17,7 +18,7 @@ from tlmilp.search.repair import by_deadline
 from tlmilp.search.state import Search
 
 
-def run(search: Search) -> None:
+def run(search: Search, gives_way: Callable[[], bool] = lambda: False) -> None:
     goal = search.instance.goal
     if goal == "time":
         search.raise_bound(earliest_completion(search))
@@ -26,13 +27,14 @@ def run(search: Search) -> None:
         search.raise_bound(-robustness_ceiling(search.tables, search.ceilings))
     if search.is_good_enough:
         return
-    Crew(_jobs(search), search.engine.batons, lambda: search.is_good_enough).run()
+    Crew(_jobs(search), search.engine.batons, lambda: search.is_good_enough or gives_way()).run()
 
 
 def _jobs(search: Search) -> list[Job]:
     """Each job's head start is the work after which it has been found to pay. The MILP leads only when asked for."""
     goal, is_default = search.instance.goal, search.engine.is_default
     first = branching if is_default else milp
+    is_discrete = bool(search.instance.whole or search.instance.modes)  # many small choices, which suit a MILP's cuts
     jobs = [Job(partial(improve, search), 0.06 if goal == "time" else 0.0, proves=False)]
     if goal == "time":
         jobs.append(Job(partial(branching.soonest, search) if is_default else partial(_refute_deadlines, search, True)))
@@ -44,7 +46,9 @@ def _jobs(search: Search) -> list[Job]:
         jobs += [Job(partial(_refute_floors, search, milp, 0.0), 0.3, 0.5)] * is_default
     else:
         jobs.append(Job(partial(_find_and_optimise, search, first), 0.02))
-        jobs += [Job(partial(_find_and_optimise, search, milp), 0.4, 0.5)] * is_default
+        jobs += [
+            Job(partial(_find_and_optimise, search, milp), *((0.02, 1.0) if is_discrete else (0.4, 0.5)))
+        ] * is_default
     jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost")
     return jobs
 

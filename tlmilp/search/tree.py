@@ -137,7 +137,7 @@ class Tree:
         parent.taken.append(option)
         return child
 
-    def _solve(self, node: _Node, still_open: list[_Node]) -> Solution | None:
+    def _solve(self, node: _Node, still_open: list[_Node], finely: bool = False) -> Solution | None:
         """The node's solution if it is a candidate. If it is neither that nor refuted, it joins `still_open`."""
         relaxation, circuit = self._relaxation, self._circuit
         ends = relaxation.narrowed(self._ends, node.leaves, node.broken)
@@ -149,7 +149,7 @@ class Tree:
             node.bound = float(soonest)
             still_open += [node] * (node.bound < np.inf)
             return None
-        solution = relaxation.solve(ends, np.inf if self._is_timed else self.cutoff)
+        solution = relaxation.solve(ends, np.inf if self._is_timed else self.cutoff, finely)
         if solution.stop is not Stop.OPTIMAL:
             self._failed = min(self._failed, np.inf if solution.stop is Stop.INFEASIBLE else node.bound)
             return None
@@ -160,7 +160,7 @@ class Tree:
         unmet = shortfalls.copy()
         unmet[node.split] = 0.0
         if unmet[required].max(initial=0.0) <= TIE:
-            return solution
+            return self._solve(node, still_open, True) if solution.is_rough and not self._may_jump else solution
         choice = int(required[(unmet[required] * self._blame[required]).argmax()])
         options = circuit.options(choice, np.maximum(earliest, node.bound) if self._is_timed else earliest, shortfalls)
         node.options = [option for option in reversed(options) if option[1] not in node.covered]

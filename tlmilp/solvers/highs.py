@@ -118,11 +118,22 @@ def _solve(model: Program, settings: Settings, options: dict[str, Any], cost: np
     return highs
 
 
-def write(model: Program, maximize: bool, path: str, column_names: list[str], row_names: list[str]) -> bool:
+def write(
+    model: Program,
+    maximize: bool,
+    path: str,
+    column_names: list[str],
+    row_names: list[str],
+    squares: np.ndarray | None = None,
+) -> bool:
     """Write the model as it is, in the format that the path's suffix names."""
     highs = load(model, {"small_matrix_value": _SMALLEST_WRITTEN, "large_matrix_value": np.inf}, maximize)
     if highs is None:
         return False
+    if squares is not None:
+        columns, starts = np.flatnonzero(squares), np.append(0, np.cumsum(squares != 0))
+        triangular = int(highspy.HessianFormat.kTriangular)
+        highs.passHessian(len(squares), len(columns), triangular, starts, columns, 2 * squares[columns])
     for column, name in enumerate(column_names):
         highs.passColName(column, name)
     for row, name in enumerate(row_names):

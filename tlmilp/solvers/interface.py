@@ -4,9 +4,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+
+
+class Curve(NamedTuple):
+    """Each of the columns `heights` is at least the square, or the norm, of its row of the columns `arguments`."""
+
+    heights: np.ndarray
+    arguments: np.ndarray
+    is_square: bool
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,7 @@ class Program:
     integer: np.ndarray
     # Pairs (equation, the column that it defines). They make a first basis from which few pivots are left.
     definitions: np.ndarray | None = None
+    curves: tuple[Curve, ...] = ()  # no adapter sees these, so its answer is that of a relaxation
 
     @property
     def binaries(self) -> int:

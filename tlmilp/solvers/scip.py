@@ -1,5 +1,6 @@
 """SCIP, through pyscipopt."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -69,5 +70,6 @@ def _solve(model: Program, settings: Settings, cost: np.ndarray) -> tuple[pyscip
         total = pyscipopt.quicksum(float(weights[i]) * variables[columns[i]] for i in entries)
         scip.addCons(pyscipopt.ExprCons(total, lhs=_finite(lower), rhs=_finite(upper)))
     scip.includeEventhdlr(_Watcher(settings), "watcher", "passes on Ctrl-C and the bound")
-    scip.optimizeNogil()
+    with contextlib.suppress(Exception):  # it raises plain Exception on numerical trouble, and keeps no verdict
+        scip.optimizeNogil()
     return scip, variables

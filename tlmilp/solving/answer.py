@@ -1,57 +1,77 @@
 """From the state of a search to the result that users see."""
 
 import math
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from tlmilp.explain.caveats import crossings, cut_windows
 from tlmilp.judge.verify import Plan
 from tlmilp.logic import formula as f
+from tlmilp.logic.atoms import evaluate
+from tlmilp.logic.names import is_hidden
+from tlmilp.logic.walking import walk_signed
 from tlmilp.model.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result
 from tlmilp.search.state import Search
 
 
-def result_of(problem: Problem, search: Search | None, stopped_by: str) -> Result:
-    """`stopped_by` says why the search would have ended early, as in "the time limit was reached"."""
-    if search is None:
+def result_of(problem: Problem, searches: Sequence[Search], stopped_by: str) -> Result:
+    """There is a search for each priority reached. `stopped_by` says why they would have ended early."""
+    if not searches:
         return Result(problem, "unknown", warnings=(f"{stopped_by} before a plan was found.",))
-    plan, bound, settled = search.best, search.progress().bound, search.is_settled
+    first, instance = searches[0], searches[0].instance
+    plan = next((search.best for search in reversed(searches) if search.best), None)
     if plan is None:
-        if search.bound == math.inf:
+        if first.bound == math.inf:
             return Result(problem, "infeasible")
-        return Result(problem, "unknown", bound=bound, warnings=(f"{stopped_by} before a plan was found.",))
+        return Result(
+            problem, "unknown", bound=first.progress().bound, warnings=(f"{stopped_by} before a plan was found.",)
+        )
+    settled = all(search.is_settled for search in searches) and len(searches) >= len(instance.costs)
     warnings = [] if settled else [f"{stopped_by} before the plan was proved best."]
-    instance = search.instance
-    gain = instance.dynamics.gain
-    caveats = () if problem.between_samples else crossings(instance, plan)
+    score = plan.costs[0] if plan.costs else 0
+    objective = plan.completion_step if instance.goal == "time" else -score + 0.0 if instance.is_maximised else score
+    system, named = (
+        problem.system,
+        dict(zip(instance.signals, [*plan.states.T.copy(), *plan.inputs.T.copy()], strict=True)),
+    )
+    gain = instance.dynamics.gain[:, : len(system.inputs), : len(system.states)]
+    listed = instance.costs if problem.minimize is not None else ()
     return Result(
         problem,
         "optimal" if settled else "feasible",
-        objective=plan.objective,
-        bound=plan.objective if search.bound >= search.score else bound,
+        objective=objective,
+        bound=objective if first.bound >= min(score, first.score) and score <= first.score else first.progress().bound,
         completion_step=plan.completion_step,
         robustness=plan.robustness,
-        states=dict(zip(instance.states, plan.states.T.copy(), strict=True)),
-        inputs=dict(zip(instance.inputs, plan.inputs.T.copy(), strict=True)),
+        states={name: named.pop(name) for name in system.states},
+        inputs={name: named.pop(name) for name in system.inputs},
         gain=None if problem.feedback is None else gain[0] if len(gain) == 1 else gain,
-        tube=_tube(instance, plan, search),
+        tube=_tube(instance, plan),
         visits=_visits(instance, plan),
-        warnings=(*warnings, *cut_windows(instance, plan, search.verifier), *caveats),
+        warnings=(*warnings, *cut_windows(instance, plan), *crossings(instance, plan, problem.between_samples)),
+        outputs={n: evaluate(side, plan.monitor.signals, instance.horizon + 1) for n, side in instance.outputs.items()},
+        costs=plan.costs[: len(listed)],
+        cost_terms=tuple(
+            dict(zip((t.text for t in c.terms), own, strict=True)) for c, own in zip(listed, plan.shares, strict=False)
+        ),
+        _hidden=named,
     )
 
 
-def _tube(instance: Instance, plan: Plan, search: Search) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    axes = np.eye(len(instance.signals))
-    above, below = np.split(search.verifier.worst_case(instance.signals, np.vstack([axes, -axes])[None], False), 2)
-    centre = plan.samples.T
-    return dict(zip(instance.signals, zip(centre - below, centre + above, strict=True), strict=True))
+def _tube(instance: Instance, plan: Plan) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    shown = [not is_hidden(name) for name in instance.signals]
+    axes, centre = np.eye(len(instance.signals))[shown], plan.samples.T[shown]
+    above, below = np.split(plan.verifier.worst_case(instance.signals, np.vstack([axes, -axes])[None], False), 2)
+    return dict(zip(compress(instance.signals, shown), zip(centre - below, centre + above, strict=True), strict=True))
 
 
 def _visits(instance: Instance, plan: Plan) -> dict[str, tuple[int, ...]]:
     visits = {}
-    for node, positive in f.walk_signed(instance.formula, stop_at=lambda node: isinstance(node, f.Named | f.Swept)):
+    for node, positive in walk_signed(instance.formula, stop_at=lambda node: isinstance(node, f.Named | f.Swept)):
         if positive and isinstance(node, f.Named) and (holds := plan.monitor.holds(node)).any():
             visits[node.name] = tuple(np.flatnonzero(holds).tolist())
     return dict(sorted(visits.items(), key=lambda visit: visit[1][0]))

@@ -15,7 +15,7 @@ from tlmilp.explain.precision import at_odds, check_resolution
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Progress, Result, Stats
 from tlmilp.model.scenario import Scenario, ScenarioResult
-from tlmilp.search import strategies
+from tlmilp.search.priorities import run_by_priority
 from tlmilp.search.state import Search
 from tlmilp.solving.answer import result_of
 from tlmilp.solving.options import Options
@@ -84,19 +84,20 @@ def solve_problem(
         if warm_start:
             warm_start(search)
         engine.spend()
-        strategies.run(search)
+        run_by_priority(searches, options.gap)
 
     try:
         interrupted, stopped_by = run_interruptibly(engine, work), ""
     except BeyondPrecision as trouble:
         interrupted, stopped_by = False, f"{_TROUBLE} ({trouble})"
-    if searches and searches[0].is_good_enough:
+    unproved = next((search for search in searches if not search.is_good_enough), None)
+    if searches and not unproved and len(searches) >= len(searches[0].instance.costs):
         stopped_by = f"the gap fell to {options.gap:.3g} or less"
-    elif interrupted or time.perf_counter() >= engine.ends_at - _CLOCK_SLACK:
+    elif interrupted or time.perf_counter() >= engine.ends_at - _CLOCK_SLACK or any(s.is_out_of_time for s in searches):
         stopped_by = "the search was interrupted" if interrupted else "the time limit was reached"
     elif not stopped_by:
-        stopped_by = f"{_TROUBLE} ({at_odds(searches[0].tables)})"
-    result = result_of(problem, searches[0] if searches else None, stopped_by)
+        stopped_by = f"{_TROUBLE} ({at_odds((unproved or searches[0]).tables)})"
+    result = result_of(problem, searches, stopped_by)
     binaries, variables, constraints = engine.largest
     first = searches[0].first_plan_at if result.has_plan else None
     seconds, first_seconds = time.perf_counter() - started, first and first - started
@@ -114,7 +115,7 @@ def _solve_scenario(
     scenario: Scenario, options: Options, progress: Listener | None, executor: Executor | None
 ) -> ScenarioResult:
     started, problems = time.perf_counter(), scenario.problems
-    plans = {agent: result_of(problem, None, "the search was interrupted") for agent, problem in problems.items()}
+    plans = {agent: result_of(problem, [], "the search was interrupted") for agent, problem in problems.items()}
     agents, interrupted = list(problems), False
     try:
         if executor is not None:
@@ -122,7 +123,7 @@ def _solve_scenario(
                 if isinstance(outcome, InputError):
                     raise outcome
                 if isinstance(outcome, BaseException):
-                    outcome = result_of(problems[agents[index]], None, f"the worker failed ({outcome!r})")
+                    outcome = result_of(problems[agents[index]], [], f"the worker failed ({outcome!r})")
                 plans[agents[index]] = outcome
         else:
             limit = math.inf if options.time_limit is None else options.time_limit

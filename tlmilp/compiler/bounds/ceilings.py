@@ -14,10 +14,10 @@ Ceilings = dict[int, np.ndarray]  # node of the normal form -> bound at each ste
 
 
 def conjoined_rows(tables: Tables) -> dict[int, list[int]]:
-    """For each conjunction of two or more atoms, their rows."""
+    """For each conjunction of two or more atoms that count in the robustness, their rows."""
     nodes = tables.form.nodes
     found = {
-        index: [nodes[operand].atom for operand in node.operands if nodes[operand].atom >= 0]
+        index: [row for operand in node.operands if (row := nodes[operand].atom) >= 0 and tables.is_scored[row]]
         for index, node in enumerate(nodes)
         if node.op is Op.AND
     }

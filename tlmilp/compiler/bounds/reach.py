@@ -65,14 +65,16 @@ def bounded_by(
     return Boxes(low, high), single
 
 
-def open_boxes(dynamics: Dynamics, history: History) -> Boxes:
-    """No bound yet, except that the past is fixed."""
+def open_boxes(dynamics: Dynamics, history: History, helpers: np.ndarray) -> Boxes:
+    """No bound yet, except that the past is fixed. The last signals have no past, but these bounds: (helpers, 2)."""
     size = dynamics.A.shape[1]
     high = np.full((dynamics.horizon + 1, dynamics.transition.shape[2]), HUGE)
     low = -high
     for ends in (low, high):
         ends[: history.now + 1, :size] = history.states
         ends[: history.now, size:] = history.inputs
+    first = high.shape[1] - len(helpers)
+    low[:, first:], high[:, first:] = np.clip(helpers, -HUGE, HUGE).T
     return Boxes(low, high)
 
 

@@ -224,7 +224,7 @@ class _Improver:
         if target.cut is not None:
             self._may_cut = plan_near(search, draft.run, target) is not None
             return
-        can_widen = search.sign < 0 and target.floor < -search.bound
-        if not search.engine.is_default or not search.offer(draft.run) or can_widen:
+        can_improve = (search.sign < 0 and target.floor < -search.bound) or bool(shop.frame.builder.curves)
+        if not search.engine.is_default or not search.offer(draft.run) or can_improve:
             plan_from(search, shop.graph_leaves(draft), target)
         self._adapted = search.best

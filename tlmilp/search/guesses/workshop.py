@@ -55,7 +55,7 @@ class Workshop:
         frame.builder.put(rows, self._jumps, np.array([1.0, -1.0])[:, None, None])
         frame.builder.charge(self._jumps, _JUMP_PRICE)
         self._circuit = Circuit(search.graph(target))
-        self.relaxation = Relaxation(search.engine, frame, self._circuit, charge)
+        self.relaxation = Relaxation(search.engine, frame, self._circuit, charge, wants_prices=True)
         self.row, self.step = self.relaxation.row, self.relaxation.step
         search.engine.spend(2e-3 + 1e-6 * self._circuit.size)
 
@@ -105,7 +105,7 @@ class Workshop:
         relaxation, draft = self.relaxation, self._draft(solution)
         for _ in range(_MOST_RESELECTIONS):
             better = relaxation.solve(relaxation.narrowed(relaxation.outright, draft.leaves), self.beats(draft))
-            if better.stop is not Stop.OPTIMAL:
+            if better.stop is not Stop.OPTIMAL or better.score + better.sag >= self.beats(draft):
                 break
             draft = self._draft(better)
         return draft
@@ -123,4 +123,4 @@ class Workshop:
         moves = np.diff(run[self.frame.tables.now :, : costates.shape[1]], axis=0)
         jumps = np.zeros(moves.shape)
         jumps[:, self.is_read] = values[self._jumps].sum(axis=0)
-        return Draft(solution.score, run, jumps, leaves, prices, -costates * moves)
+        return Draft(solution.score + solution.sag, run, jumps, leaves, prices, -costates * moves)

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlmilp.compiler.cost import Charge, charge_objective
+from tlmilp.compiler.cost import NO_MINIMUM, Charge, charge_objective
 from tlmilp.compiler.encode.encoded import ALWAYS, Encoded
 from tlmilp.compiler.encode.travel import add_travel_cuts
+from tlmilp.compiler.epigraph import add_tangents
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.pipeline import encode
+from tlmilp.compiler.scale import to_scaled
 from tlmilp.compiler.unroll import Target
 from tlmilp.errors import InputError
-from tlmilp.search.polish import NO_MINIMUM, cheapest, nearest_miss
+from tlmilp.search.polish import cheapest, nearest_miss
 from tlmilp.search.proofs.lazy import broken
 from tlmilp.search.repair import plan_from, plan_near
 from tlmilp.search.selection import row_margins
@@ -46,6 +48,7 @@ class _Question:
         self._search, self._target, self._is_moot, self._optimising = search, target, is_moot, optimising
         self._model: Encoded | None = None  # kept from round to round only while it collects exclusions
         self._charge, self._exclusions = Charge(), 0
+        self._touched: list[np.ndarray] = []  # the runs at which the cost's curves have tangents
 
     def is_refuted(self) -> bool:
         while self._exclusions <= _MOST_EXCLUSIONS and not self._is_moot():
@@ -79,7 +82,12 @@ class _Question:
         if outcome.values is None:
             return False
         run = model.frame.run_in(outcome.values)
-        plan_near(search, run, self._target)
+        plan = plan_near(search, run, self._target)
+        if program.curves:
+            fresh = [run, *([to_scaled(search.instance.scale, plan.samples)] if plan else [])]
+            self._touched += fresh
+            for one in fresh:
+                add_tangents(model.frame, one)
         if self._is_moot():
             return False
         if is_exact:
@@ -100,6 +108,8 @@ class _Question:
             add_travel_cuts(model)
         if self._optimising:
             self._charge = charge_objective(model.frame, cap)
+            for run in [search.best_run, *self._touched] if model.frame.builder.curves else ():
+                add_tangents(model.frame, run)
         return model
 
     def _none(self, cap: float) -> bool:

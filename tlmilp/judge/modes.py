@@ -1,0 +1,47 @@
+"""Which mode a run is in, read off the guards as they were written."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tlmilp.logic import formula as f
+from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.terms import Series
+from tlmilp.model.arrays import each_step
+from tlmilp.model.constraints import Rule
+from tlmilp.model.instance import Instance
+
+
+def modes_along(instance: Instance, samples: np.ndarray, first_step: int = 0) -> np.ndarray:
+    """The mode at each of some samples, (..., steps, signals), in a row."""
+    signals = dict(zip(instance.signals, np.moveaxis(samples, -1, 0), strict=True))
+    monitor = Monitor(signals, samples.shape[-2], first_step=first_step, units=instance.units)
+    return np.asarray(np.argmax([monitor.holds(mode.guard) for mode in instance.modes], axis=0))
+
+
+def in_modes(instance: Instance, sequence: np.ndarray) -> Instance:
+    """The time-varying system that these modes make, with the rule that the whole tube keeps to them."""
+    horizon = instance.horizon
+    stacks: dict[str, Any] = {
+        name: np.array([each_step(getattr(mode, name), horizon) for mode in instance.modes])[sequence, range(horizon)]
+        for name in ("A", "B", "E", "offset")
+    }
+    chosen = (
+        f.Comparison((f.Side((), Series(sequence)), f.Side((), n + 0.0)), ("==",)) for n in range(len(instance.modes))
+    )
+    rule = Rule("the modes", f.Or.of(now & mode.guard for now, mode in zip(chosen, instance.modes, strict=True)), True)
+    return replace(instance, dynamics=replace(instance.dynamics, **stacks), modes=(), rules=(*instance.rules, rule))
+
+
+def advance(
+    instance: Instance, step: int, states: np.ndarray, inputs: np.ndarray, disturbances: np.ndarray
+) -> np.ndarray:
+    """One step of the true system. Leading axes are separate runs."""
+    if not instance.modes:
+        return instance.dynamics.advance(step, states, inputs, disturbances)
+    modes = modes_along(instance, np.concatenate([states, inputs], axis=-1)[..., None, :], step)
+    options = [
+        mode.applied_to(instance.dynamics).advance(step, states, inputs, disturbances) for mode in instance.modes
+    ]
+    return np.take_along_axis(np.array(options), modes[None], axis=0)[0]

@@ -1,0 +1,181 @@
+"""The monitor's comparisons: by how much each holds at each step, at worst, and whether that counts as holding."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from functools import reduce
+
+import numpy as np
+
+from tlmilp.errors import InputError
+from tlmilp.logic.arithmetic import FUNCTIONS, KINKS, add, scale, sign, signal, subtract
+from tlmilp.logic.directions import directions
+from tlmilp.logic.names import STEP
+from tlmilp.logic.printer import call_text
+from tlmilp.logic.terms import Call, Number, Side, over
+from tlmilp.tolerances import CLOSED, RECORDED, RESIDUE, ROUNDING
+
+# Given signal names, weights (1 or steps, rows, names) and whether inputs are those of the step before, how far each
+# weighted sum may rise above its value in the trace: (rows, steps).
+WorstRise = Callable[[tuple[str, ...], np.ndarray, bool], np.ndarray]
+
+_MOST_SPLIT = 6  # kinks in one comparison that are taken apart when their plain value would do
+_FINE = {2: 48, 3: 8}  # the fineness of the directions along which a norm's worst case is sought
+
+
+def evaluate(side: Side, signals: Mapping[str, np.ndarray], steps: int, first: int = 0) -> np.ndarray:
+    """Its plain value at each step."""
+    total = over(side.constant, steps, first) + np.zeros(steps)
+    for name, weight in side.terms:
+        total = total + over(weight, steps, first) * (signals[name] if name in signals else first + np.arange(steps))
+    for call, weight in side.calls:
+        with np.errstate(all="ignore"):
+            values = FUNCTIONS[call.name](*(evaluate(one, signals, steps, first) for one in call.arguments))
+        if np.isnan(values).any() or (call.name not in KINKS and call.name != "norm" and np.isinf(values).any()):
+            text, step = call.span.words() if call.span else call_text(call), np.argwhere(~np.isfinite(values))[0, -1]
+            raise InputError(
+                f"{text} has no finite value at step {first + step}. Guard it with max(...), or mend the data."
+            )
+        total = total + over(weight, steps, first) * values
+    return total
+
+
+class Atoms:
+    """Values are pairs, as in the monitor, which also explains the arguments."""
+
+    def __init__(
+        self,
+        signals: Mapping[str, np.ndarray],
+        length: int,
+        first: int,
+        inputs: Collection[str],
+        units: Mapping[str, float] | None,
+        worst_rise: WorstRise | None,
+        known_through: int | None,
+    ) -> None:
+        self.steps, self._first = np.arange(first, first + length, dtype=float), first
+        self.signals, self._recorded = {STEP: self.steps, **signals}, dict(signals)
+        self.shape = np.broadcast_shapes(*(np.shape(values) for values in self.signals.values()))
+        self._inputs, self._units = set(inputs), None if units is None else dict(units)
+        self._worst_rise, self._known_through = worst_rise, known_through
+        self._held: dict[str, np.ndarray] = {}
+        self.finest_unit = math.inf  # of the comparisons judged so far, if there are units
+
+    def shown(self, stack: np.ndarray) -> np.ndarray:
+        """The part of a stack over steps that the samples cover."""
+        return stack if len(stack) == 1 else stack[self._first : self._first + len(self.steps)]
+
+    def at_most(self, small: Side, large: Side, strict: bool, swept: bool) -> np.ndarray:
+        return self._not_above_zero(subtract(small, large), strict, swept)
+
+    def _not_above_zero(self, side: Side, strict: bool, swept: bool) -> np.ndarray:
+        """A kink is split into its pieces, since each has a worst case of its own. A choice of piece is made first."""
+        by_pieces = self._worst_rise is not None or swept
+        kinks = [(call, weight) for call, weight in side.calls if call.name in KINKS and sign(weight)]
+        if kinks and (by_pieces or len(kinks) <= _MOST_SPLIT):
+            kink = call, weight = max(kinks, key=lambda kink: (kink[0].name == "min") == (sign(kink[1]) == 1))
+            rest = Side(side.terms, side.constant, tuple(other for other in side.calls if other != kink))
+            pieces = (*call.arguments, scale(call.arguments[0], -1.0)) if call.name == "abs" else call.arguments
+            values = [self._not_above_zero(add([rest, scale(piece, weight)]), strict, swept) for piece in pieces]
+            return reduce(np.maximum if (call.name == "min") == (sign(weight) == 1) else np.minimum, values)
+        is_concave = any(sign(weight) == -1 for _, weight in side.calls)
+        if side.calls and (self._worst_rise is not None or (swept and is_concave)):
+            return self._by_directions(side, strict, swept)
+        side = add([Side(side.terms, side.constant), *(scale(self._as_signal(call), w) for call, w in side.calls)])
+        form = self._tabulated(side, side.variables)[:, None]
+        return self.rows(side.variables, form[..., :-1], -form[..., -1], strict, swept)[0]
+
+    def _tabulated(self, side: Side, names: tuple[str, ...]) -> np.ndarray:
+        """The linear part's weights, and then its constant: (1 or steps, names + 1)."""
+        weights = dict(side.terms)
+        numbers: list[Number] = [*(weights.get(name, 0.0) for name in names), side.constant]
+        if all(isinstance(number, float) for number in numbers):
+            return np.array([numbers])
+        return np.column_stack(np.broadcast_arrays(*(over(n, len(self.steps), self._first) for n in numbers)))
+
+    def _as_signal(self, call: Call) -> Side:
+        name, alone = f"call {len(self.signals)}", Side(calls=((call, 1.0),))
+        self.signals[name] = self._recorded[name] = evaluate(alone, self.signals, len(self.steps), self._first)
+        if not self._inputs.isdisjoint(alone.variables):
+            held = {other: self._signal(other, True) for other in alone.variables}
+            self._held[name] = evaluate(alone, held, len(self.steps), self._first)
+            self._inputs.add(name)
+        if self._units is not None:
+            forms = [self._tabulated(one, alone.variables)[:, :-1] for one in call.arguments]
+            self._units[name] = (np.abs(np.vstack(forms)) * [self._units.get(n, 0.0) for n in alone.variables]).max()
+        return signal(name)
+
+    def _by_directions(self, side: Side, strict: bool, swept: bool) -> np.ndarray:
+        """A norm is the most that any direction gives. To keep one small, all must; to keep it large, one will do."""
+        names = side.variables
+        form, alternatives = self._tabulated(side, names)[:, None], 1
+        for call, weight in sorted(side.calls, key=lambda norm: sign(norm[1]) or 0):
+            is_fine = len(side.calls) == 1 and self._worst_rise is not None
+            vectors, cover = directions(len(call.arguments), _FINE[len(call.arguments)] if is_fine else 2)
+            parts = np.stack(
+                np.broadcast_arrays(*(self._tabulated(scale(one, weight), names) for one in call.arguments)), 1
+            )
+            rows = (vectors if sign(weight) == -1 else vectors / cover) @ parts
+            form = form[:, :, None] + rows[:, None]
+            form = form.reshape(len(form), -1, len(names) + 1)
+            alternatives *= len(vectors) if sign(weight) == -1 else 1
+        values = self.rows(names, form[..., :-1], -form[..., -1], strict, swept)
+        return np.asarray(values.reshape(alternatives, -1, *values.shape[1:]).min(axis=1).max(axis=0))
+
+    def _signal(self, name: str, held: bool) -> np.ndarray:
+        values = self.signals[name]
+        if not held or name not in self._inputs:
+            return values
+        return self._held[name] if name in self._held else np.concatenate([values[..., :1], values[..., :-1]], axis=-1)
+
+    def rows(
+        self, names: tuple[str, ...], weights: np.ndarray, bounds: np.ndarray, strict: bool, swept: bool
+    ) -> np.ndarray:
+        """The values of each row of `weights @ names <= bounds`: (rows, 2, ..., steps)."""
+        if len(weights) > 1 and (weights == weights[0]).all():
+            weights = weights[:1]
+        margin, holds = self._margins(names, weights, bounds, strict, held=False)
+        if swept:
+            arriving, still_holds = self._margins(names, weights, bounds, strict, held=True)
+            margin[..., :-1] = np.minimum(margin[..., :-1], arriving[..., 1:])
+            holds[..., :-1] &= still_holds[..., 1:]
+        atoms = np.empty((len(margin), 2, *self.shape))
+        atoms[:, 0] = margin
+        atoms[:, 1] = np.where(holds, -self.steps, -math.inf)
+        return atoms
+
+    def _margins(
+        self, names: tuple[str, ...], weights: np.ndarray, bounds: np.ndarray, strict: bool, held: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        by_row = (bounds.shape[1], *[1] * (len(self.shape) - 1), -1)
+        margin = np.empty((bounds.shape[1], *self.shape))
+        margin[:] = bounds.T.reshape(by_row)
+        magnitude = np.where(np.isinf(margin), 0.0, np.abs(margin))
+        for index, name in enumerate(names):
+            term = weights[..., index].T.reshape(by_row) * self._signal(name, held)
+            margin -= term
+            magnitude += np.abs(term)
+        if self._worst_rise:
+            margin -= self._worst_rise(names, weights, held)
+        if self._known_through is not None:
+            undecided_input = not held and any(name in self._inputs for name in names)
+            margin[..., self._known_through + (not undecided_input) :] = math.inf
+        slack = np.maximum(self._tolerance(names, weights, magnitude, by_row), ROUNDING * magnitude)
+        return margin, margin > slack if strict else margin >= -slack
+
+    def _tolerance(
+        self, names: tuple[str, ...], weights: np.ndarray, magnitude: np.ndarray, by_row: tuple[int, ...]
+    ) -> np.ndarray:
+        """How close the two sides of each row must be to count as equal, rounding aside."""
+        if self._units is not None:
+            unit = (np.abs(weights) * [self._units.get(name, 0.0) for name in names]).max(axis=2, initial=0.0)
+            unit[unit == 0] = 1.0
+            self.finest_unit = min(self.finest_unit, unit.min())
+            return CLOSED * unit.T.reshape(by_row)
+        move = np.zeros(1)
+        for index, name in enumerate(names):
+            if name in self._recorded:
+                spread = np.ptp(self._recorded[name], axis=-1, keepdims=True)
+                move = move + np.abs(weights[..., index]).T.reshape(by_row) * spread
+        # What never moves shows no scale but its size.
+        size = np.where(move > 0, move, np.minimum(magnitude, 1.0))
+        return np.minimum(CLOSED * size, np.maximum(CLOSED, RECORDED * magnitude)) + RESIDUE

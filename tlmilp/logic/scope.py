@@ -1,0 +1,108 @@
+"""Resolving the names in arithmetic. Outputs and series are put in, and `prev` becomes a signal of its own."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tlmilp.errors import InputError, located, suggest
+from tlmilp.logic import arithmetic
+from tlmilp.logic.names import STEP, previous
+from tlmilp.logic.printer import call_text
+from tlmilp.logic.source import Span
+from tlmilp.logic.terms import Call, Number, Series, Side
+
+_MOST_NESTED_OUTPUTS = 100
+
+
+def error_at(span: Span | None, message: str, name: str | None = None) -> InputError:
+    if span is None:
+        return InputError(message)
+    return (span.of_name(name) if name else span).error(message)
+
+
+def call_error(call: Call, fault: str) -> InputError:
+    return error_at(call.span, f"the term {call.span.words() if call.span else call_text(call)} {fault}")
+
+
+@dataclass
+class Scope:
+    """`conditions` are names that are declared, but are no numbers."""
+
+    signals: Collection[str]
+    outputs: Mapping[str, Side] = field(default_factory=dict)
+    series: Mapping[str, Series] = field(default_factory=dict)
+    sample_time: float | None = None
+    conditions: Collection[str] = ()
+    constants: Collection[str] = ()  # only to suggest, since parsing has put them in
+    _resolved: dict[str, Side] = field(default_factory=dict, init=False)
+    _open: list[str] = field(default_factory=list, init=False)
+
+    @property
+    def numbers(self) -> list[str]:
+        return [*self.signals, *self.outputs, *self.series]
+
+    def resolve(self, side: Side, span: Span | None = None) -> Side:
+        if not side.calls and all(name in self.signals for name, _ in side.terms):
+            return side
+        parts = [arithmetic.scale(self.named(name, span), weight) for name, weight in side.terms]
+        parts += [arithmetic.scale(self._called(call, span), weight) for call, weight in side.calls]
+        return arithmetic.checked(arithmetic.add([*parts, Side(constant=side.constant)]))
+
+    def named(self, name: str, span: Span | None = None) -> Side:
+        if name in self.signals:
+            return arithmetic.signal(name)
+        if name in self.series:
+            return Side(constant=self.series[name])
+        if name in self.outputs:
+            return self._output(name)
+        if name in self.conditions:
+            raise error_at(span, f"'{name}' is a proposition, not a number. Use it without a comparison.", name)
+        if name != STEP:
+            raise error_at(span, f"unknown signal '{name}'. {suggest(name, [*self.numbers, *self.constants])}", name)
+        return arithmetic.signal(STEP)
+
+    def _output(self, name: str) -> Side:
+        if name in self._open or len(self._open) > _MOST_NESTED_OUTPUTS:
+            cycle = " -> ".join([*self._open[self._open.index(name) if name in self._open else -2 :], name])
+            raise InputError(f"circular outputs: {cycle}. Define one of them by states and inputs alone.")
+        if name not in self._resolved:
+            self._open.append(name)
+            with located(f"output '{name}'" if len(self._open) == 1 else ""):
+                self._resolved[name] = self.resolve(self.outputs[name])
+            self._open.pop()
+        return self._resolved[name]
+
+    def _called(self, call: Call, span: Span | None) -> Side:
+        if call.name not in (*arithmetic.FUNCTIONS, "prev"):
+            raise call_error(call, "belongs at the top of `minimize`. Take it out of here.")
+        arguments = [self.resolve(argument, span) for argument in call.arguments]
+        return _earlier(arguments[0]) if call.name == "prev" else arithmetic.apply(call.name, arguments, call.span)
+
+
+def _earlier(side: Side) -> Side:
+    def shifted(number: Number) -> Number:
+        return Series(np.append(number.values[0], number.values)) if isinstance(number, Series) else number
+
+    calls = [(Call(call.name, tuple(map(_earlier, call.arguments)), call.span), shifted(w)) for call, w in side.calls]
+    return Side(tuple((previous(name), shifted(w)) for name, w in side.terms), shifted(side.constant), tuple(calls))
+
+
+def require_linear(side: Side) -> Side:
+    for call, _ in side.calls:
+        raise call_error(call, "is non-linear. Multiply and divide only by numbers, constants and series.")
+    return side
+
+
+def require_piecewise_linear(side: Side) -> Side:
+    """Linear but for abs, min, max and norm, as a plan needs it."""
+    for call, weight in side.calls:
+        if call.name not in (*arithmetic.KINKS, "norm"):
+            require_linear(Side(calls=((call, weight),)))
+        if call.name == "norm" and len(call.arguments) > 3:
+            raise call_error(call, "has more than three arguments. Bound smaller norms, or each signal alone.")
+        if arithmetic.sign(weight) is None:
+            raise call_error(call, "is multiplied by a series that changes sign. Split the series into two.")
+        for argument in call.arguments:
+            (require_linear if call.name == "norm" else require_piecewise_linear)(argument)
+    return side

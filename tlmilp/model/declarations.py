@@ -1,0 +1,124 @@
+"""Checking the starts, inputs, series and times that users declare."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tlmilp.errors import InputError, choice, located
+from tlmilp.limits import MAX_HORIZON, MAX_INTEGER_RANGE
+from tlmilp.logic.parser import parse_side
+from tlmilp.logic.terms import SECONDS, Series, Side, Window
+from tlmilp.model.arrays import interval, number, numbers, whole_number
+
+
+class Input(NamedTuple):
+    bounds: tuple[float, float]
+    is_integer: bool = False
+    start: float = 0.0  # its value before step 0
+
+
+def read_input(name: str, given: Any) -> Input:
+    """From a pair of bounds, or a mapping with `bounds`, `integer` and `start`."""
+    if not isinstance(given, Mapping) or not {"bounds", "integer", "start"} & set(given):
+        return Input(interval(given, name))
+    for key in given:
+        choice(f"key of the input '{name}'", key, ("bounds", "integer", "start"))
+    low, high = interval(given.get("bounds", (None, None)), name)
+    start = number(given.get("start", 0.0), f"the start of '{name}'")
+    if not given.get("integer"):
+        return Input((low, high), False, start)
+    if high - low > MAX_INTEGER_RANGE:
+        raise InputError(f"the integer input '{name}' needs bounds at most {MAX_INTEGER_RANGE:,} apart. Narrow them.")
+    if math.ceil(low) > high:
+        raise InputError(f"the bounds of the integer input '{name}' hold no whole number. Widen them.")
+    if start != round(start):
+        raise InputError(f"the start of the integer input '{name}' is {start:g}. Make it a whole number.")
+    return Input((float(math.ceil(low)), float(math.floor(high))), True, start)
+
+
+def read_start(given: Any, states: Sequence[str]) -> np.ndarray:
+    """(states, 2): the two ends of each state's range."""
+    if isinstance(given, list | tuple | np.ndarray) and np.shape(given[:1])[:1] and len(given) == len(states):
+        sizes = {np.size(one) for one in given}
+        if 2 in sizes and sizes <= {1, 2}:
+            return np.array([_range(one, name) for one, name in zip(given, states, strict=True)])
+    start = numbers(given, "start").reshape(-1)
+    if start.shape != (len(states),):
+        raise InputError(f"start has {start.size} entries but needs {len(states)}: one per state.")
+    return np.column_stack([start, start])
+
+
+def _range(given: Any, name: str) -> np.ndarray:
+    ends = np.resize(numbers(given, f"the start of '{name}'"), 2)
+    if ends[0] > ends[1]:
+        raise InputError(f"the start of '{name}' is a reversed range. Write [{ends[1]:g}, {ends[0]:g}].")
+    return ends
+
+
+def read_series(given: Mapping[str, Any] | None) -> dict[str, np.ndarray]:
+    series = {}
+    for name, values in (given or {}).items():
+        series[name] = numbers(values, f"series '{name}'")
+        if series[name].ndim != 1:
+            raise InputError(
+                f"series '{name}' has shape {series[name].shape}. Give a list with a number for each step."
+            )
+    return series
+
+
+def series_over(series: Mapping[str, np.ndarray], horizon: int) -> dict[str, Series]:
+    for name, values in series.items():
+        if len(values) < horizon:
+            raise InputError(
+                f"series '{name}' has {len(values)} values but the horizon needs {horizon}. "
+                "Extend it, or cut the horizon."
+            )
+    return {name: Series(values[: horizon + 1]) for name, values in series.items()}
+
+
+def read_outputs(given: Mapping[str, Any] | None, constants: Mapping[str, float]) -> dict[str, Side]:
+    outputs = {}
+    for name, source in (given or {}).items():
+        with located(f"output '{name}'"):
+            outputs[name] = source.side if hasattr(source, "side") else parse_side(source, constants)
+    return outputs
+
+
+def read_sample_time(given: Any) -> float | None:
+    """In seconds."""
+    if given is None:
+        return None
+    seconds = _duration(given, "sample_time") if isinstance(given, str) else number(given, "sample_time")
+    if seconds <= 0:
+        raise InputError(f"sample_time is {given}. Make it a positive number of seconds.")
+    return seconds
+
+
+def read_horizon(given: Any, sample_time: float | None) -> int:
+    """In steps."""
+    if isinstance(given, str):
+        seconds = _duration(given, "the horizon", "a whole number of steps, or ")
+        if sample_time is None:
+            raise InputError(f"the horizon '{given}' is a time, but there is no sample time. Give sample_time.")
+        given = int(Window(0, min(seconds, 1e15 * sample_time), True).in_steps(sample_time).high)
+    return whole_number(given, "the horizon", 1, MAX_HORIZON)
+
+
+def _duration(text: str, name: str, otherwise: str = "a number, or ") -> float:
+    found = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*(ms|s|min|h)\s*", text)
+    if not found:
+        raise InputError(f"{name} is '{text}'. Make it {otherwise}a time in ms, s, min or h, such as '2.5s'.")
+    return float(found[1]) * SECONDS[found[2]]
+
+
+def time_text(seconds: float) -> str:
+    unit = time_unit(seconds)
+    return f"{seconds / SECONDS[unit]:.6g} {unit}"
+
+
+def time_unit(seconds: float) -> str:
+    """The unit in which this time reads best."""
+    return "h" if seconds >= 7200 else "min" if seconds >= 300 else "ms" if 0 < seconds < 0.1 else "s"

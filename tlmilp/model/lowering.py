@@ -1,0 +1,184 @@
+"""From a problem as it was written to its instance."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from tlmilp.errors import InputError, located
+from tlmilp.limits import MAX_UNROLLED
+from tlmilp.logic import formula as f
+from tlmilp.logic.binding import Binder
+from tlmilp.logic.invariants import with_swept_doors, with_swept_invariants
+from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.names import first_source, hidden
+from tlmilp.logic.scope import Scope
+from tlmilp.logic.size import unrolled_size
+from tlmilp.logic.walking import conjuncts, signals_in
+from tlmilp.model.constraints import beyond_limits, bound_rules, limits_of
+from tlmilp.model.costs import helper_bounds, read_costs, read_objective, with_goals
+from tlmilp.model.declarations import read_outputs, read_series, series_over
+from tlmilp.model.instance import Instance
+from tlmilp.model.plant import Plant
+from tlmilp.model.propositions import Proposition, to_formula, to_formulas
+from tlmilp.model.system import System
+from tlmilp.model.units import Scale
+
+MOST_LISTED = 8  # an integer input with a wider range is written in binary digits
+
+
+class Written(Protocol):
+    """A problem's arguments, once checked."""
+
+    system: System
+    spec: Any
+    propositions: dict[str, Proposition]
+    horizon: int
+    objective: Any
+    constants: dict[str, float]
+    safety: Any
+    feedback: Any
+    between_samples: bool | str
+    minimize: Any
+    margin: float
+    sample_time: float | None
+    series: dict[str, Any]
+    outputs: dict[str, Any]
+    formulas: dict[str, Any]
+    noise: Any
+    _taken: set[str]
+    _names: set[str]
+
+
+def definitions_of(problem: Written, sources: Mapping[str, Proposition], horizon: int) -> dict[str, f.Formula]:
+    return to_formulas(sources, horizon + 1, problem.constants, problem._names)
+
+
+def binder_of(problem: Written, horizon: int, definitions: Mapping[str, f.Formula] | None = None) -> Binder:
+    """For this horizon, and these or the problem's own propositions."""
+    system = problem.system
+    scope = Scope(
+        system.states + system.inputs,
+        {name: side for name, side in system._outputs.items() if name not in problem._taken}
+        | read_outputs(problem.outputs, problem.constants),
+        series_over(system.series | read_series(problem.series), horizon),
+        problem.sample_time,
+    )
+    if definitions is None:
+        definitions = definitions_of(problem, problem.propositions, horizon)
+    formulas = to_formulas(problem.formulas, horizon + 1, problem.constants, problem._names, "formula")
+    binder = Binder(scope, definitions, formulas)
+    for name in (*definitions, *formulas):  # one that the spec does not use must be sound too
+        binder.definition(name)
+    return binder
+
+
+def bound_spec(problem: Written, horizon: int, binder: Binder) -> f.And:
+    """The spec and the safety rule as one conjunction."""
+    with located("spec"):
+        parts = conjuncts(binder.bind(to_formula(problem.spec, horizon + 1, problem.constants, problem._names)))
+    if problem.safety is not None:
+        with located("safety"):
+            safety = _condition(problem, problem.safety, horizon, binder)
+        parts += tuple(part.always() for part in conjuncts(safety))
+    if problem.between_samples:
+        parts = tuple(with_swept_invariants(part, horizon) for part in parts)
+    return f.And(tuple(map(with_swept_doors, parts)) if problem.between_samples == "all" else parts)
+
+
+def _condition(problem: Written, source: str | f.Formula, horizon: int, binder: Binder) -> f.Formula:
+    formula = binder.bind(
+        to_formula(source, horizon + 1, problem.system._constants | problem.constants, problem._names)
+    )
+    if formula.is_temporal:
+        raise InputError("it has a temporal operator. Move that part to the spec.")
+    return formula
+
+
+def lowered(
+    problem: Written, definitions: Mapping[str, f.Formula] | None = None, like: Instance | None = None
+) -> Instance:
+    """With other `definitions` of the propositions, it must have the same signals as the instance that it is `like`."""
+    system, horizon = problem.system, problem.horizon
+    binder = binder_of(problem, horizon, definitions)
+    if problem.minimize is None:
+        costs = read_objective(problem.objective, system.states, system.inputs, horizon)
+    else:
+        costs = read_costs(problem.minimize, binder, system.inputs, problem.constants)
+    formula, terms = bound_spec(problem, horizon, binder), [term for cost in costs for term in cost.terms]
+    timed = [formula, *(term.formula for term in terms if term.formula is not None)]
+    size = sum(unrolled_size(one, horizon) for one in timed) + horizon * len(system.states + system.inputs)
+    if size > MAX_UNROLLED:
+        raise InputError(
+            f"the spec unrolls to about {size:,} terms over this horizon; the limit is {MAX_UNROLLED:,}. "
+            "Shorten the horizon or the nested windows."
+        )
+    rules, guards = bound_rules(system._constraints, binder, system.inputs, horizon), []
+    for index, (condition, _) in enumerate(system._modes):
+        with located(f"modes[{index}].when"):
+            guards.append(_condition(problem, condition, horizon, binder))
+    outputs = {name: binder.scope.named(name) for name in binder.scope.outputs}
+    read = [name for one in (*timed, *guards, *(rule.formula for rule in rules)) for name in signals_in(one)]
+    read += [name for side in (*outputs.values(), *(term.side for term in terms)) for name in side.variables]
+    plant = Plant(system, binder.scope, horizon, [*read, *(like.states if like else ())], guards, problem.noise)
+    for name in set(plant.states).difference(like.states) if like else ():
+        raise InputError(f"{name} has not been recorded. Read it in an output or a proposition from the start.")
+
+    integers = [name for name, one in system._inputs.items() if one.is_integer]
+    helpers = dict.fromkeys(plant.switches, (-np.inf, np.inf))
+    helpers |= {digit: (0.0, 1.0) for name in integers for digit in digits_of(name, *system.bounds[name])}
+    costs = with_goals(costs, bool(helpers))
+    helpers |= helper_bounds(costs, horizon)
+    states, inputs = plant.states, (*system.inputs, *helpers)
+    dynamics, modes = plant.dynamics(list(helpers), problem.feedback)
+    instance = Instance(
+        states,
+        inputs,
+        dynamics,
+        np.array([(system.bounds | helpers).get(name, (-np.inf, np.inf)) for name in states + inputs]),
+        limits_of(states, inputs, system.bounds, rules, horizon),
+        formula,
+        plant.start(len(inputs)),
+        Scale(np.zeros(0), np.zeros(0)),
+        costs,
+        is_maximised=problem.minimize is None and problem.objective == "robustness",
+        rules=beyond_limits(rules),
+        modes=modes,
+        whole=frozenset(name for name in states + inputs if first_source(name) in integers),
+        outputs=outputs,
+        margin=problem.margin,
+    ).remeasured()
+    if like is None:
+        _check_start(instance)
+    return instance
+
+
+def digits_of(name: str, low: float, high: float) -> list[str]:
+    """The helpers that spell an integer input, least first; none if its values are few enough to list."""
+    return [hidden("digit", name, n) for n in range(int(high - low).bit_length() * (high - low > MOST_LISTED))]
+
+
+def _check_start(instance: Instance) -> None:
+    rows, origin = instance.limits.on_the_start(), instance.scale.origin
+    spread = np.pad(instance.history.spread, ((0, len(instance.inputs)), (0, 0)))
+    excess = rows.excess(origin[None], instance.scale.units, np.abs(rows.normals @ spread).sum(axis=2))[:, 0]
+    if excess.any():
+        row = int(excess.argmax())
+        raise InputError(
+            f"the start is outside {instance.limits.labels[row]} by {excess[row]:g}. "
+            "Move the start or loosen the constraint."
+        )
+
+    def worst_rise(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
+        moves = dict(zip(instance.signals, spread, strict=True))
+        return np.abs(
+            weights[0] @ np.array([moves.get(n, 0 * spread[0]) for n in names]).reshape(len(names), spread.shape[1])
+        ).sum(axis=1, keepdims=True)
+
+    start = dict(zip(instance.signals, origin[:, None], strict=True))
+    for rule in instance.rules:
+        if (
+            not rule.reads_inputs
+            and not Monitor(start, 1, units=instance.units, worst_rise=worst_rise).holds(rule.formula)[0]
+        ):
+            raise InputError(f"the start is outside {rule.label}. Move the start or loosen the constraint.")
