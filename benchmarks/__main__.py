@@ -7,11 +7,23 @@ from pathlib import Path
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
-    from benchmarks import decoys, peer_tools, real_size, released, replanning, scaling, solving, techniques, throughput
+    from benchmarks import (
+        decoys,
+        peer_tools,
+        quadratic,
+        real_size,
+        released,
+        replanning,
+        scaling,
+        solving,
+        techniques,
+        throughput,
+    )
 
     sections = {
         "real": lambda: real_size.published(given.real_cap),
         "large": lambda: real_size.generated(given.real_cap, given.seed),
+        "quadratic": lambda: quadratic.run(given.real_cap),
         "released": lambda: released.run(given.seed),
         "solving": lambda: solving.run(given.cap, given.seed, given.out),
         "horizons": lambda: scaling.long_horizons(given.cap),

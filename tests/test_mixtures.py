@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import event, given
 from hypothesis import strategies as st
 
 import tlmilp
@@ -56,7 +56,7 @@ class Mixture:
     rule: str | None
     most: int
 
-    def problem(self):
+    def problem(self, is_whole=True):
         rest = f" + {self.delay}*prev(x) + 0.1*price + w"
         modes = (
             [{"when": "x >= 0.571", "next": {"x": "{}*x + {}*u".format(*self.other_mode) + rest}}]
@@ -66,7 +66,7 @@ class Mixture:
         system = tlmilp.System.from_text(
             {"x": "0.93*x + 0.71*u" + rest},
             {"x": (0.113 - self.doubt, 0.113 + self.doubt)},
-            inputs={"u": {"bounds": (-1, self.most), "integer": True, "start": 1}},
+            inputs={"u": {"bounds": (-1, self.most), "integer": is_whole, "start": 1}},
             disturbances={"w": (-self.gust, self.gust)},
             constraints=[self.rule] if self.rule else [],
             series={"price": PRICE},
@@ -138,6 +138,7 @@ def test_every_mixture_has_the_optimum_of_brute_force(mixture, options):
         assert "no minimum" in str(error) and any("robustness" in cost for cost in mixture.costs)
         return
     assert result.status in ("optimal", "infeasible"), result
+    event(result.status)
     if result.has_plan:
         assert list(result.costs) == pytest.approx(mixture.judged(result.inputs["u"].tolist()), abs=1e-6)
         assert tlmilp.simulate(result, runs=12).violations == 0 and tlmilp.check(result.problem, result.trace)
@@ -165,3 +166,17 @@ def test_a_mixture_holds_in_closed_loop(mixture):
     simulation = tlmilp.simulate(mixture.problem(), closed_loop=True, runs=2, explain=False)
     assert simulation.violations == 0 and not [text for text in simulation.warnings if "guarantee" in text]
     assert simulation.runs == 2 * simulation.result.has_plan
+
+
+@given(mixtures, st.sampled_from([None, [-0.41]]), st.sampled_from([None, {"x": 0.0173}]), st.booleans())
+def test_with_a_continuous_input_and_feedback_the_search_the_milp_and_the_runs_agree(mixture, gain, noise, swept):
+    mixture.costs = [cost for cost in mixture.costs if "robust" not in cost][:1] or ["time"]
+    problem = mixture.problem(is_whole=False).replace(feedback=gain, noise=noise, between_samples=swept and "all")
+    result, other = (tlmilp.solve(problem, explain=False, encoding=one) for one in ("implication", "equivalence"))
+    assert result.status == other.status in ("optimal", "infeasible")
+    if result.has_plan:
+        assert result.objective == pytest.approx(other.objective, abs=1e-3)
+        assert tlmilp.simulate(result, runs=48).violations == 0
+    if "^" not in mixture.costs[0] and "norm" not in mixture.costs[0]:
+        optimum, _ = oracle.solve_milp(tlmilp.compile(problem))
+        assert optimum == (pytest.approx(result.objective, abs=1e-3) if result.has_plan else None)

@@ -60,6 +60,10 @@ def test_scip_is_safe_where_its_defaults_are_not(seed):
     assert trial.trial(seed)[0] in (trial.AGREES, trial.IN_THE_BAND)
 
 
+def test_a_state_is_not_held_finer_than_the_rounding_of_its_source():
+    assert trial.trial(13602)[0] in (trial.AGREES, trial.IN_THE_BAND)
+
+
 def test_the_soak_notices_a_wrong_answer():
     case = next(case for seed in range(50) if (case := cases.draw(seed)).objective == "time")
     plain = cases.Units.plain(case)

@@ -181,11 +181,11 @@ def problems(objectives: Sequence[str] = OBJECTIVES, max_horizon: int = 6) -> "S
     def problem(draw: Any) -> tlmilp.Problem:
         system = draw(systems())
         signals = [*system.states * 2, *system.inputs]
-        parts = [draw(formulas(signals))]
+        parts = [draw(formulas(signals, past=True))]
         if draw(st.booleans()):
-            parts.append(draw(formulas(signals, max_leaves=2)).eventually(draw(st.integers(0, 1))))
+            parts.append(draw(formulas(signals, max_leaves=2, past=True)).eventually(draw(st.integers(0, 1))))
         if draw(st.booleans()):
-            either = f.Or.of(draw(formulas(signals, temporal=False, max_leaves=2)) for _ in range(2))
+            either = f.Or.of(draw(formulas(signals, temporal=False, max_leaves=2, past=True)) for _ in range(2))
             parts.append(either.always(*draw(st.sampled_from([(0, np.inf), (1, np.inf), (1, 3)]))))
         gain = -0.25 * np.ones((len(system.inputs), len(system.states)))
         return tlmilp.Problem(

@@ -106,6 +106,10 @@ def cost_at_origin(instance: Instance) -> float:
     return float(_sizes(instance, instance.cost).base)
 
 
+def is_curved(instance: Instance) -> bool:
+    return bool(_sizes(instance, instance.cost).curved)
+
+
 def cost_unit(instance: Instance, score: float, cost: Cost | None = None) -> float:
     """The unit in which a solver can best tell apart efforts or costs near `score`.
 

@@ -148,6 +148,10 @@ class Sizes(NamedTuple):
     curved: float  # the total of those over all steps, for squares and norms
 
 
+def _has_a_curve(call: Call) -> bool:
+    return call.name in ("^", "norm") or any(_has_a_curve(inner) for one in call.arguments for inner, _ in one.calls)
+
+
 def sizes(instance: Instance, cost: Cost) -> Sizes:
     """Read off the cost without a model."""
     base, prices, curved = cost.constant, list[float](), 0.0
@@ -171,5 +175,5 @@ def sizes(instance: Instance, cost: Cost) -> Sizes:
         prices += (weight * np.abs(weights).max(axis=0)).tolist()
         for call, factor in side.calls:
             prices.append(weight * np.abs(_at(factor, steps)).max() * price_of(call, steps))
-            curved += prices[-1] * (1 if kind == "peak" else len(steps)) * (call.name != "abs")
+            curved += prices[-1] * (1 if kind == "peak" else len(steps)) * _has_a_curve(call)
     return Sizes(base, np.array(prices), curved)

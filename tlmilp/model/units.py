@@ -41,8 +41,11 @@ def measure(dynamics: Dynamics, limits: Rows, spec: Rows, start: np.ndarray) -> 
 
     moves = motion.filled_in(motion.caused(weights, broken), weights, nearest)
     units = np.where(motion.pace > 0, np.clip(motion.pace, moves / _UNITS_A_MOVE, moves), moves)
-    # A unit so fine that rounding shows in it would only make noise look like data.
-    finest = np.minimum(ROUNDING / TIE * np.abs(origin), np.where(motion.reach > 0, motion.reach, np.inf))
+    # A unit so fine that rounding shows in it, its own or its sources', would only make noise look like data.
+    sources = np.pad(np.abs(dynamics.A).max(axis=0) @ np.abs(start), (0, len(origin) - size))
+    finest = np.minimum(
+        ROUNDING / TIE * np.maximum(np.abs(origin), sources), np.where(motion.reach > 0, motion.reach, np.inf)
+    )
     return Scale(origin, np.maximum(units, finest).clip(1 / _NO_BOUND, _NO_BOUND))
 
 

@@ -8,7 +8,7 @@ from threading import Event
 
 from tlmilp.search import crew
 from tlmilp.solvers import guard
-from tlmilp.solvers.interface import Adapter, Outcome, Program, Settings
+from tlmilp.solvers.interface import Adapter, Outcome, Program, Settings, Stop
 
 _LEAST_SECONDS = 1e-3
 _SECONDS_AN_ENTRY = 5e-7  # of a MILP's matrix, between two calls back from its solver
@@ -75,4 +75,5 @@ class Engine:
             return bool(stopped) or self.cancelled.is_set() or is_moot()
 
         seconds = self.seconds_left if is_milp else math.inf
-        return guard.run(self.adapter, program, Settings(seconds, self.threads, should_stop, on_bound, precise))
+        outcome = guard.run(self.adapter, program, Settings(seconds, self.threads, should_stop, on_bound, precise))
+        return guard.run_lp(program) if outcome.stop is Stop.FAILED and not is_milp and not self.is_default else outcome

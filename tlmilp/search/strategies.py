@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 
+from tlmilp.compiler.cost import is_curved
 from tlmilp.compiler.graph import FALSE, TRUE
 from tlmilp.compiler.pipeline import robustness_ceiling
 from tlmilp.compiler.unroll import Target
@@ -35,7 +36,8 @@ def _jobs(search: Search) -> list[Job]:
     goal, is_default = search.instance.goal, search.engine.is_default
     first = branching if is_default else milp
     is_discrete = bool(search.instance.whole or search.instance.modes)  # many small choices, which suit a MILP's cuts
-    jobs = [Job(partial(improve, search), 0.06 if goal == "time" else 0.0, proves=False)]
+    needs_tangents = goal == "cost" and is_curved(search.instance) and is_default  # the tree alone can do without them
+    jobs = [Job(partial(improve, search), 0.3 if needs_tangents else 0.06 if goal == "time" else 0.0, proves=False)]
     if goal == "time":
         jobs.append(Job(partial(branching.soonest, search) if is_default else partial(_refute_deadlines, search, True)))
         jobs.append(Job(partial(_refute_deadlines, search, False), 0.4, 0.5))
@@ -46,9 +48,8 @@ def _jobs(search: Search) -> list[Job]:
         jobs += [Job(partial(_refute_floors, search, milp, 0.0), 0.3, 0.5)] * is_default
     else:
         jobs.append(Job(partial(_find_and_optimise, search, first), 0.02))
-        jobs += [
-            Job(partial(_find_and_optimise, search, milp), *((0.02, 1.0) if is_discrete else (0.4, 0.5)))
-        ] * is_default
+        start, share = (0.02, 1.0) if is_discrete else (2.0, 0.25) if needs_tangents else (0.4, 0.5)
+        jobs += [Job(partial(_find_and_optimise, search, milp), start, share)] * is_default
     jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost")
     return jobs
 
