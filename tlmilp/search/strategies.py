@@ -18,6 +18,8 @@ from tlmilp.search.proofs.widths import inscribed_widths
 from tlmilp.search.repair import by_deadline
 from tlmilp.search.state import Search
 
+_A_CORE = 20.0  # a share so large that the job hardly ever waits
+
 
 def run(search: Search, gives_way: Callable[[], bool] = lambda: False) -> None:
     goal = search.instance.goal
@@ -49,6 +51,8 @@ def _jobs(search: Search) -> list[Job]:
     else:
         jobs.append(Job(partial(_find_and_optimise, search, first), 0.02))
         start, share = (0.02, 1.0) if is_discrete else (2.0, 0.25) if needs_tangents else (0.4, 0.5)
+        if search.engine.batons > 1 and not needs_tangents:  # it runs outside the interpreter, so the core is its own
+            start, share = min(start, 0.1), _A_CORE
         jobs += [Job(partial(_find_and_optimise, search, milp), start, share)] * is_default
     jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost")
     return jobs

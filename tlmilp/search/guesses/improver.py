@@ -31,6 +31,7 @@ _FIRST_SOLVES = 2000  # for the search that fills in a new route
 _FINEST_STRIDE = 1 / 64  # of the gap in robustness
 _BUSY_SHARE, _STALLED_SHARE = 2.0, 0.25
 _GRACE = 2  # episodes
+_NEAR_GAP = 0.4
 _EARLY = 0.3  # seconds of work
 
 
@@ -54,6 +55,7 @@ class _Improver:
         self._adapted: Plan | None = None  # the best plan that an episode for this aim has started from
         self._may_cut, self._has_tried_hint = True, False
         self._score, self._improved_in, self._episode = math.inf, 0, 0
+        self._improved_at = 0.0  # the work done by then
         self._inherited: tuple[Draft | None, int | None] = None, None  # the last aim's best draft, and its deadline
         self._polishings = 0  # episodes that have started from the champion without improving it
         self._retreats = 0  # in a row
@@ -88,11 +90,17 @@ class _Improver:
     def _take_turn(self) -> None:
         """When it stalls, the provers get more of the time: most of it at first, since small problems end there."""
         if self._search.score < self._score:
-            self._score, self._improved_in = self._search.score, self._episode
+            self._score, self._improved_in, self._improved_at = self._search.score, self._episode, crew.work_done()
         is_stalled = self._search.best is not None and self._episode > 2 * self._improved_in + _GRACE
         stalled_share = _STALLED_SHARE if crew.work_done() < _EARLY else 1.0
+        if self._search.instance.goal in ("effort", "cost") and self._is_nearly_proved():
+            is_stalled, stalled_share = crew.work_done() > 1.5 * self._improved_at, _STALLED_SHARE / 2
         crew.reweigh(stalled_share if is_stalled else _BUSY_SHARE * (1 if self._search.best else 2))
         self._search.engine.spend(5e-4)
+
+    def _is_nearly_proved(self) -> bool:
+        search = self._search
+        return search.best is not None and search.score - search.bound < _NEAR_GAP * abs(search.score)
 
     def _aim(self) -> Target:
         search, floor = self._search, 0.0
