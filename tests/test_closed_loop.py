@@ -72,3 +72,40 @@ def test_the_seed_alone_fixes_a_simulation():
         runs = [tlmilp.simulate(plan, runs=2500, seed=s, executor=e) for s, e in ((1, None), (1, pool), (2, None))]
     first, pooled, other = (simulation.traces[""]["x"] for simulation in runs)
     assert (first == pooled).all() and (first != other).any()
+
+
+def _controller(spec, most, propositions=None, horizon=8, objective="time"):
+    system = tlmilp.System.from_text({"x": "x + u"}, {"x": 0}, inputs={"u": (-most, most)})
+    return tlmilp.Controller(tlmilp.Problem(system, spec, propositions, horizon=horizon, objective=objective))
+
+
+def test_a_limit_on_the_input_binds_again_at_once_after_a_breach():
+    controller = _controller("G abs(u) <= 0.5 & F x >= 4", 2, horizon=12)
+    controller.step([0])
+    decision = controller.step([0.6], applied={"u": 0.6})
+    assert decision.broken == ("G abs(u) <= 0.5",) and abs(decision.inputs["u"]) <= 0.5
+
+
+def test_later_requests_stay_open_when_one_is_missed():
+    controller = _controller("G (x <= -1 -> F[0,3] x >= 0)", 1, objective="effort")
+    decision = [controller.step([x]) for x in (0, -1, -1, -1, -1)][-1]
+    assert decision.broken and decision.inputs["u"] == pytest.approx(1)
+
+
+def test_a_measurement_a_hair_outside_does_not_end_all_planning():
+    controller = _controller("G x >= 0 & F goal", 1, {"goal": "x >= 2"})
+    controller.step([0])
+    controller.step([-1e-7], applied=[0])
+    assert controller.step([1], propositions={"goal": "x >= 3"}).guaranteed
+
+
+def test_steps_count_while_there_is_no_plan():
+    controller = _controller("F[0,3] goal", 1, {"goal": "x >= 50"})
+    assert [controller.step([0]).step for _ in range(5)] == list(range(5))
+    decision = controller.step([0], propositions={"goal": "x >= 1"})
+    assert (decision.step, decision.broken) == (5, ("F[0,3] goal",))
+
+
+def test_the_horizon_comes_with_a_warning():
+    controller = _controller("G x >= 0", 1, horizon=1)
+    assert ["horizon is reached" in "".join(controller.step([0]).warnings) for _ in range(2)] == [False, True]

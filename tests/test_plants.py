@@ -221,3 +221,18 @@ def test_a_trace_may_be_non_linear_and_have_flags(cli, tmp_path):
     assert cli("check", "log.csv", "--spec", spec, "--sample-time", "1").code == 0
     assert cli("check", "log.csv", "--spec", "G (open -> v*v <= 20)").code == 1
     assert "is a signal" in cli("check", "log.csv", "--spec", "G v").err
+
+
+@pytest.mark.parametrize("level", [0.1, 0.3, 0.7, 0.9])
+def test_a_plan_does_not_let_the_last_digit_pick_its_mode(level):
+    system = walker(0.013, "0.97*x + u", modes=[{"when": f"x >= {level}", "next": {"x": "0.97*x + 9*u"}}])
+    result, x = tlmilp.solve(Problem(system, "F x >= 7", horizon=2, objective="effort")), 0.013
+    for u in result.inputs["u"]:
+        x = 0.97 * x + (9 if x >= level else 1) * u
+    assert result.status == "optimal" and level < result.states["x"][1] < level + 1e-4 and x == pytest.approx(7)
+
+
+def test_a_constraint_does_not_shift_a_whole_input_off_the_whole_numbers():
+    system = walker(inputs={"u": {"bounds": (0, 3), "integer": True}}, constraints=["u >= 0.4"])
+    problem = Problem(system, "F x >= 2.2", horizon=2, objective="effort")
+    assert [tlmilp.solve(problem, encoding=one).objective for one in ("implication", "equivalence")] == [3, 3]

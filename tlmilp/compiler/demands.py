@@ -11,7 +11,7 @@ import numpy as np
 from tlmilp.logic import formula as f
 from tlmilp.logic.arithmetic import add, constant, scale, signal
 from tlmilp.logic.names import hidden
-from tlmilp.logic.normal_form import NormalForm, Part, Role, normal_form
+from tlmilp.logic.normal_form import PLAIN, NormalForm, Part, Role, normal_form
 from tlmilp.logic.terms import Number, Series
 from tlmilp.logic.walking import conjuncts
 from tlmilp.model.constraints import Rule
@@ -22,8 +22,9 @@ from tlmilp.model.lowering import digits_of
 
 
 def demands(instance: Instance) -> NormalForm:
-    rules = [*instance.rules, *_whole_numbers(instance), *_modes(instance)]
-    standing = [rule.from_step(instance.now, instance.horizon) for rule in rules if not rule.is_in_limits]
+    rules = [(rule, PLAIN) for rule in (*instance.rules, *_whole_numbers(instance)) if not rule.is_in_limits]
+    rules += [(rule, Role(is_switching=True)) for rule in _modes(instance)]
+    standing = (Part(rule.from_step(instance.now, instance.horizon), role) for rule, role in rules)
     return normal_form(*_spec_and_costs(instance), *standing)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from tlmilp.compiler.scale import to_scaled
 from tlmilp.compiler.unroll import Target
 from tlmilp.control.measuring import extended
-from tlmilp.control.memory import monitor_of_the_past, resumed, spliced
+from tlmilp.control.memory import first_open_step, monitor_of_the_past, resumed, spliced
 from tlmilp.errors import InputError, choice
 from tlmilp.judge.replay import follow
 from tlmilp.logic import formula as f
@@ -29,6 +29,8 @@ from tlmilp.solving.options import Options
 from tlmilp.solving.solve import solve_problem
 from tlmilp.tolerances import CLOSED, NOISE, ROUNDING
 
+_OVER = "step {}: the horizon is reached, so there is no input. Start a new Controller to go on."
+
 Values = Mapping[str, float] | ArrayLike
 
 
@@ -38,7 +40,7 @@ class Decision:
 
     `guaranteed` is False if no verified plan exists from the measured state, so that `inputs` only carry on with the
     last plan. `broken` lists the conjuncts of the spec that the run has broken so far. `inputs` is empty at the
-    horizon, and when there has never been a plan.
+    horizon, and when there has never been a plan; the input is then taken to be as near zero as its bounds allow.
     """
 
     step: int
@@ -91,13 +93,13 @@ class Controller:
         if not guaranteed and self._note_broken() and now < problem.horizon:
             result = self._replan(carried, True)
             guaranteed = result.has_plan
-        assert result is not None
+        result = result or Result(problem, "unknown")
         warnings = [f"step {now}: the run has broken '{text}'." for text in list(self._broken)[broken_before:]]
         warnings += self._outside_bounds(history)
 
         if now == problem.horizon:
             self._history = history
-            return Decision(now, {}, result, not self._broken, tuple(self._broken), tuple(warnings))
+            return Decision(now, {}, result, not self._broken, tuple(self._broken), (*warnings, _OVER.format(now)))
         self._is_as_promised = guaranteed
         if guaranteed:
             self._plan, inputs = result, result._arrays()[1][now]
@@ -107,6 +109,8 @@ class Controller:
         else:
             cause = "no plan exists from here." if result.status == "infeasible" else result.warnings[0]
             if carried is None or self._plan is None:
+                idle = np.clip(0.0, *self._instance.bounds[len(self._instance.states) :].T)
+                self._history = replace(history, inputs=np.vstack([history.inputs, idle]))
                 return Decision(now, {}, result, False, tuple(self._broken), (*warnings, f"step {now}: {cause}"))
             warnings.append(f"step {now}: {cause} Keeping the rest of the last plan, without a guarantee.")
             inputs = np.clip(carried[now], *self._instance.bounds.T)[len(self._instance.states) :]
@@ -122,21 +126,24 @@ class Controller:
         """Noise can put a measurement where no new plan starts, though all is as the last plan allowed for."""
         if not self._problem.noise or self._plan is None or not self._is_as_promised:
             return False
-        doubt = np.abs(history.spread).sum(axis=1) + CLOSED * self._instance.scale.units[: len(history.spread)]
-        tubes = np.array([self._plan.tube[name] for name in self._problem.system.states])[..., history.now]
-        measured = history.states[-1]
-        return bool(
-            (
-                np.abs(measured[: len(tubes)] - tubes.mean(axis=1)) <= np.diff(tubes)[:, 0] / 2 + doubt[: len(tubes)]
-            ).all()
-        )
+        for name, measured in zip(self._problem.system.states, history.states[-1], strict=False):
+            low, high = (ends[history.now] for ends in self._plan.tube[name])
+            if max(low - measured, measured - high) > self._doubt(name, measured):
+                return False
+        return True
+
+    def _doubt(self, name: str, measured: float) -> float:
+        noise = (self._problem.noise or {}).get(name, 0.0)
+        return noise + max(CLOSED * self._instance.units[name], 2 * ROUNDING * abs(measured))
 
     def _carry_on(self, history: History, carried: np.ndarray | None) -> Decision:
         assert self._plan is not None and carried is not None
         if history.now < self._problem.horizon:
             return self._decided(history, carried[history.now, len(self._instance.states) :], True, [])
         self._history = history
-        return Decision(history.now, {}, self._plan, not self._broken, tuple(self._broken), ())
+        return Decision(
+            history.now, {}, self._plan, not self._broken, tuple(self._broken), (_OVER.format(history.now),)
+        )
 
     def _begin_with(self, plan: Result, is_applied: bool = True) -> None:
         """Take a plan that is already at hand, and perhaps its first step."""
@@ -177,16 +184,14 @@ class Controller:
         lost = [index for index, part in enumerate(conjuncts(owed.formula)) if not past.holds(part)[0]]
         for index in lost:
             self._broken[own_words(conjuncts(self._instance.formula)[index])] = None
-            self._resumed_at[index] = owed.now + 1
+            self._resumed_at[index] = first_open_step(conjuncts(owed.formula)[index], past)
         return bool(lost)
 
     def _outside_bounds(self, history: History) -> list[str]:
         found = []
         for name, value in zip(self._problem.system.states, history.states[-1], strict=False):
             low, high = self._problem.system.bounds[name]
-            if max(low - value, value - high) - (self._problem.noise or {}).get(name, 0.0) > max(
-                CLOSED * self._instance.units[name], 2 * ROUNDING * abs(value)
-            ):
+            if max(low - value, value - high) > self._doubt(name, value):
                 found.append(f"step {history.now}: '{name}' is {value:g}, outside its bounds [{low:g}, {high:g}].")
         return found
 

@@ -43,6 +43,19 @@ def spliced(old: f.Formula, new: f.Formula, past: Monitor, now: int) -> f.Formul
     return (f.Before(now) & record) | (~f.Before(now) & new)
 
 
+def first_open_step(conjunct: f.Formula, past: Monitor) -> int:
+    """The step after the last at which a broken G is lost. What it asks from there on can still be met."""
+    match conjunct:
+        case f.Always(operand, window):
+            is_lost = ~past.holds(operand) & (past.steps >= window.low) & (past.steps <= window.high)
+            return max(window.low, int(past.steps[is_lost].max(initial=-1)) + 1)
+        case f.Not(f.Eventually(operand, window)):
+            return first_open_step(f.Always(f.Not(operand), window), past)
+        case f.And(operands):
+            return max(first_open_step(operand, past) for operand in operands)
+    return 0
+
+
 def resumed(conjunct: f.Formula, step: int) -> f.Formula:
     """What is still owed of a broken conjunct: a G goes on from `step`, and anything else is given up."""
     match conjunct:

@@ -60,10 +60,8 @@ def _load(text: str, overrides: dict[str, Any], domain: Domain | None) -> Proble
         return settings | overrides
 
     if (horizon := overrides.get("horizon", shared.get("horizon"))) is not None:
-        horizon = read_horizon(
-            horizon, read_sample_time(table.get("sample_time")) if isinstance(horizon, str) else None
-        )
-        overrides["horizon"] = horizon
+        sample_time = read_sample_time(table.get("sample_time")) if isinstance(horizon, str) else None
+        horizon = overrides["horizon"] = read_horizon(horizon, sample_time)
     settings = settings_with(YIELDING_KEYS if name is None else ())
     if name is None:
         return read_problem({key: value for key, value in table.items() if key not in YIELDING_KEYS}, settings)
@@ -83,9 +81,8 @@ def _load(text: str, overrides: dict[str, Any], domain: Domain | None) -> Proble
     settings = settings_with(key for key in YIELDING_KEYS if key not in taken)
     for agent, problem in scenario.problems.items():
         changes = {key: value for key, value in settings.items() if key != "horizon" or value != problem.horizon}
-        changes |= {
-            key: getattr(problem, key) | changes[key] for key in ("series", "outputs", "formulas") if key in changes
-        }
+        for key in changes.keys() & {"series", "outputs", "formulas"}:
+            changes[key] = getattr(problem, key) | changes[key]
         scenario.problems[agent] = problem.replace(**changes) if changes else problem
     return scenario
 

@@ -41,6 +41,7 @@ class Role(NamedTuple):
     spare: float = 0.0  # it must hold by this much
     margin: float = 0.0  # and by this much more, if it reads a signal that is not whole
     rider: str | None = None  # and by the value of this signal
+    is_switching: bool = False  # it decides a mode
 
 
 PLAIN = Role()

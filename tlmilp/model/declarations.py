@@ -41,7 +41,7 @@ def read_input(name: str, given: Any) -> Input:
 
 def read_start(given: Any, states: Sequence[str]) -> np.ndarray:
     """(states, 2): the two ends of each state's range."""
-    if isinstance(given, list | tuple | np.ndarray) and np.shape(given[:1])[:1] and len(given) == len(states):
+    if (isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 2) and len(given) == len(states):
         sizes = {np.size(one) for one in given}
         if 2 in sizes and sizes <= {1, 2}:
             return np.array([_range(one, name) for one, name in zip(given, states, strict=True)])

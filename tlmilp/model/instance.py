@@ -118,4 +118,5 @@ class Instance:
         kinds = {"time": self.horizon / _UNITS_A_CLOCK, "robustness": min(row_units[row_units > 0], default=1.0)}
         units |= {term.helper: kinds.get(term.kind, 1.0) for term in terms}
         origin = np.pad(scales[0].origin, (0, len(self.helpers)))
+        origin[self.is_whole] = origin[self.is_whole].round()
         return replace(self, scale=Scale(origin, np.array([units.get(name, 1.0) for name in self.signals])))

@@ -107,12 +107,7 @@ def lowered(
         costs = read_costs(problem.minimize, binder, system.inputs, problem.constants)
     formula, terms = bound_spec(problem, horizon, binder), [term for cost in costs for term in cost.terms]
     timed = [formula, *(term.formula for term in terms if term.formula is not None)]
-    size = sum(unrolled_size(one, horizon) for one in timed) + horizon * len(system.states + system.inputs)
-    if size > MAX_UNROLLED:
-        raise InputError(
-            f"the spec unrolls to about {size:,} terms over this horizon; the limit is {MAX_UNROLLED:,}. "
-            "Shorten the horizon or the nested windows."
-        )
+    _check_size(timed, horizon, len(system.states + system.inputs))
     rules, guards = bound_rules(system._constraints, binder, system.inputs, horizon), []
     for index, (condition, _) in enumerate(system._modes):
         with located(f"modes[{index}].when"):
@@ -121,8 +116,10 @@ def lowered(
     read = [name for one in (*timed, *guards, *(rule.formula for rule in rules)) for name in signals_in(one)]
     read += [name for side in (*outputs.values(), *(term.side for term in terms)) for name in side.variables]
     plant = Plant(system, binder.scope, horizon, [*read, *(like.states if like else ())], guards, problem.noise)
-    for name in set(plant.states).difference(like.states) if like else ():
-        raise InputError(f"{name} has not been recorded. Read it in an output or a proposition from the start.")
+    if like and (unrecorded := set(plant.states).difference(like.states)):
+        raise InputError(
+            f"{min(unrecorded)} has not been recorded. Read it in an output or a proposition from the start."
+        )
 
     integers = [name for name, one in system._inputs.items() if one.is_integer]
     helpers = dict.fromkeys(plant.switches, (-np.inf, np.inf))
@@ -158,6 +155,14 @@ def digits_of(name: str, low: float, high: float) -> list[str]:
     return [hidden("digit", name, n) for n in range(int(high - low).bit_length() * (high - low > MOST_LISTED))]
 
 
+def _check_size(formulas: list[f.Formula], horizon: int, signals: int) -> None:
+    if (size := sum(unrolled_size(one, horizon) for one in formulas) + horizon * signals) > MAX_UNROLLED:
+        raise InputError(
+            f"the spec unrolls to about {size:,} terms over this horizon; the limit is {MAX_UNROLLED:,}. "
+            "Shorten the horizon or the nested windows."
+        )
+
+
 def _check_start(instance: Instance) -> None:
     rows, origin = instance.limits.on_the_start(), instance.scale.origin
     spread = np.pad(instance.history.spread, ((0, len(instance.inputs)), (0, 0)))
@@ -170,15 +175,11 @@ def _check_start(instance: Instance) -> None:
         )
 
     def worst_rise(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
-        moves = dict(zip(instance.signals, spread, strict=True))
-        return np.abs(
-            weights[0] @ np.array([moves.get(n, 0 * spread[0]) for n in names]).reshape(len(names), spread.shape[1])
-        ).sum(axis=1, keepdims=True)
+        is_named = np.array([[name == signal for signal in instance.signals] for name in names], dtype=float)
+        return np.asarray(np.abs(weights[0] @ is_named.reshape(-1, len(spread)) @ spread).sum(axis=1, keepdims=True))
 
     start = dict(zip(instance.signals, origin[:, None], strict=True))
+    monitor = Monitor(start, 1, units=instance.units, worst_rise=worst_rise)
     for rule in instance.rules:
-        if (
-            not rule.reads_inputs
-            and not Monitor(start, 1, units=instance.units, worst_rise=worst_rise).holds(rule.formula)[0]
-        ):
+        if not rule.reads_inputs and not monitor.holds(rule.formula)[0]:
             raise InputError(f"the start is outside {rule.label}. Move the start or loosen the constraint.")

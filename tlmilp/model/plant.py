@@ -20,22 +20,25 @@ from tlmilp.model.system import System
 
 
 class Plant:
-    """`read` are the signals that the problem's formulas and costs read. `guards` are the modes' conditions."""
+    """`read` are the signals that the problem's formulas and costs read. `conditions` are the modes' `when`s."""
 
     def __init__(
-        self, system: System, scope: Scope, horizon: int, read: Iterable[str], guards: Sequence[f.Formula], noise: Any
+        self,
+        system: System,
+        scope: Scope,
+        horizon: int,
+        read: Iterable[str],
+        conditions: Sequence[f.Formula],
+        noise: Any,
     ) -> None:
         self._system, self._horizon, self._sample_time = system, horizon, scope.sample_time
         self._noise = _read_noise(noise, system.states)
         scope = replace(scope, signals=[*scope.signals, *system.disturbances])
         plants: list[Matrices | Equations] = [system._plant, *(equations for _, equations in system._modes)]
         self._sides = [plant.resolved(scope) for plant in plants if isinstance(plant, Equations)]
-        self._guards = [
-            f.And.of([*(~other for other in guards[:n]), *guards[n : n + 1]]) for n in range(len(guards) + 1)
-        ]
-        self._earlier = _earlier_signals(
-            [*read, *(name for own in self._sides for side in own for name in side.variables)]
-        )
+        self._conditions = conditions
+        in_equations = (name for sides in self._sides for side in sides for name in side.variables)
+        self._earlier = _earlier_signals([*read, *in_equations])
         self.states = (*system.states, *self._earlier, *(hidden("noise", name) for name in self._noise))
         self._disturbance = _with_noise(system._disturbance, self._noise)
         self._stacks = self._steps()
@@ -63,7 +66,9 @@ class Plant:
 
     def dynamics(self, helpers: Sequence[str], feedback: Feedback | None) -> tuple[Dynamics, tuple[Mode, ...]]:
         modes, size, inputs = [], len(self.states), len(self._system.inputs)
-        for guard, stack in zip([self._guards[-1], *self._guards], self._stacks, strict=False):
+        unmet = [~condition for condition in self._conditions]
+        guards = [f.And.of(unmet), *(f.And.of([*unmet[:n], met]) for n, met in enumerate(self._conditions))]
+        for guard, stack in zip(guards, self._stacks, strict=True):
             A, B, E, offset = map(steady, np.split(stack, [size, size + inputs, -1], axis=2))
             modes.append(Mode(guard, A, np.pad(B, ((0, 0), (0, 0), (0, len(helpers)))), E, offset[..., 0]))
         usual = modes[0]
@@ -90,9 +95,8 @@ class Plant:
     def start(self, inputs: int) -> History:
         """At step 0, `prev(x)` is the very x that the run starts from."""
         system = self._system
-        values = dict(zip(system.states, system.start, strict=True)) | {
-            n: one.start for n, one in system._inputs.items()
-        }
+        values = dict(zip(system.states, system.start, strict=True))
+        values |= {name: one.start for name, one in system._inputs.items()}
         radii = dict(zip(system.states, np.diff(system._start_range)[:, 0] / 2, strict=True))
         radii |= {hidden("noise", name): radius for name, radius in self._noise.items()}
         uncertain = [name for name, radius in radii.items() if radius]

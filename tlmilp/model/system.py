@@ -151,7 +151,7 @@ class System:
         )  # fmt: skip
         system._plant, system._is_continuous = equations, kind == "rate"
         system._modes = [_read_mode(f"modes[{n}]", mode, equations, kind, constants) for n, mode in enumerate(modes)]
-        some_series = dict.fromkeys(system.series, Series(np.array([1.0, 2.0])))
+        some_series = {name: Series(values if len(values) else np.ones(1)) for name, values in system.series.items()}
         for one in (equations, *(own for _, own in system._modes)):  # so that a slip is reported at once
             one.resolved(Scope([*texts, *inputs, *disturbances], system._outputs, some_series, constants=constants))
         return system

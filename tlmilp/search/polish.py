@@ -62,8 +62,10 @@ def _cheapest_on_curves(engine: Engine, tables: Tables, leaves: np.ndarray) -> t
         frame = Frame(tables, Target(), leaves)
         charge = charge_objective(frame, score, is_capped=False)
         relaxation = Relaxation(engine, frame, Circuit(Graph(tables.steps, len(tables.rows), TRUE)), charge)
-        stop, score, values, *_ = relaxation.solve(relaxation.outright, finely=True)
+        stop, score, values, *_ = solution = relaxation.solve(relaxation.outright, finely=True)
         if stop is Stop.FAILED and engine.run(frame.builder.finish()).stop is Stop.UNBOUNDED:
+            raise InputError(NO_MINIMUM)
+        if stop is Stop.OPTIMAL and relaxation.is_far_out(solution):
             raise InputError(NO_MINIMUM)
         if stop is not Stop.OPTIMAL or charge.unit < _COARSE * cost_unit(tables.instance, score):
             return stop, frame.run_in(values) if stop is Stop.OPTIMAL else None

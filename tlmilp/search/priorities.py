@@ -36,5 +36,5 @@ def run_by_priority(searches: list[Search], gap: float) -> None:
         following = Search(
             replace(instance, caps=(*instance.caps, search.score + room)), engine, None, gap, tuple(slacks)
         )
-        following.offer(search.best_run)
+        following.adopt(search.best)
         searches.append(following)

@@ -2,26 +2,25 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from tlmilp.compiler.bounds.moves import cumulative_moves
-from tlmilp.compiler.cost import NO_MINIMUM, Charge
+from tlmilp.compiler.cost import Charge
 from tlmilp.compiler.frame import Frame
-from tlmilp.errors import InputError
 from tlmilp.search.circuit import Circuit
+from tlmilp.search.curves import Curves
 from tlmilp.search.engine import Engine
 from tlmilp.solvers.guard import without_specks
 from tlmilp.solvers.interface import Outcome, Stop
-from tlmilp.solvers.tangents import sags, tangents
-from tlmilp.tolerances import CLOSED, FARTHEST, FARTHEST_ARGUMENT, GAP, TIE
+from tlmilp.tolerances import CLOSED, FARTHEST, FARTHEST_ARGUMENT, TIE
 
 _NEAR = 0.02  # a row this close to being broken is put in the LP ahead of need
 _MOST_IDLE_ROWS = 60
-_ROUGH = 0.01  # the share of the cost that may sag below its curves where only a guide is needed
-_TANGENTS_A_CURVE = 5  # past this, the slack ones are dropped
+_MOST_ROUNDS = 200  # of tangents, in one solve
 
 
 class Solution(NamedTuple):
@@ -56,7 +55,7 @@ class Relaxation:
         self.outright = self.narrowed(self._open, circuit.outright.leaves)
         self.work, self.random = 0.0, np.random.default_rng(0)
         self._slack_tangents = np.zeros(0, dtype=int)
-        self._reach, self._was_far = 2.0, False
+        self._curves = Curves(program) if program.curves else None
         self._nearest = None
         if program.curves and not wants_prices:
             from tlmilp.solvers.nearest import Nearest
@@ -84,11 +83,11 @@ class Relaxation:
         entries = matrix.indptr[:-1][is_column]
         _, first, quantity = np.unique(keys[~is_column], return_index=True, return_inverse=True)
         self._examples = np.flatnonzero(~is_column)[first]  # a leaf for each quantity that is a row
-        self._count = count = self._width + len(first) + 1
+        self._count = size = self._width + len(first) + 1
         weights, slots = np.ones(len(keys)), np.empty(len(keys), dtype=int)
         slots[is_column], slots[~is_column] = matrix.indices[entries], self._width + quantity
         weights[is_column] = matrix.data[entries]
-        self._slots, self._opposite_slots = slots + count * (weights < 0), slots + count * (weights > 0)
+        self._slots, self._opposite_slots = slots + size * (weights < 0), slots + size * (weights > 0)
         self._bounds, self._opposite_bounds = relaxed.row_upper / np.abs(weights), -relaxed.row_lower / np.abs(weights)
         self._bounds[self._bounds > FARTHEST] = np.inf
         self.has_rows = bool((keys[~is_column] >= 0).any())
@@ -144,51 +143,44 @@ class Relaxation:
             outcome = self._nearest.solve(low[:-1], high[:-1], cutoff)
             self.work += self._engine.count_lp(self._nearest.work // 20, 0, self.circuit.size)
             if outcome.stop is not Stop.FAILED:
-                return Solution(outcome.stop) if outcome.values is None else self._solution(outcome)
+                return self._solution(outcome)
         self._update(ends, low, high)
         self._add_rows(low, high, _NEAR)
-        while True:
+        for rounds in count():
             if (outcome := self._run(cutoff)).values is None:
                 return Solution(outcome.stop)
             self._last = outcome.values
             if self._add_rows(low, high, -TIE):
                 continue
-            if not self._program.curves:
-                return self._solution(outcome)
-            sag = sags(self._program.curves, outcome.values)
-            is_priced, lost = self._program.cost > 0, float(self._program.cost @ sag)
-            is_open = (sag > 2 * TIE * np.maximum(outcome.values, 1.0)) & (
-                ~is_priced | (lost > GAP / 8 * abs(outcome.bound))
-            )
-            is_guide = not finely and lost < _ROUGH * abs(outcome.bound) and outcome.bound + lost < cutoff
-            if not is_open.any() or (is_guide and sag[~is_priced].max() < _ROUGH):
-                self._note_slack_tangents()
-                return self._solution(outcome)._replace(sag=lost * self.charge.unit, is_rough=bool(is_open.any()))
-            self._add_tangents(is_open & (~is_priced | (self._program.cost * sag > 0.1 * lost / is_priced.sum())))
+            if not self._curves:
+                break
+            loss, wanted, will_do = self._curves.sag(outcome.values, outcome.bound)
+            is_rough = bool(wanted.any()) and rounds < _MOST_ROUNDS
+            if not is_rough or (will_do and not finely and outcome.bound + loss < cutoff):
+                self._note_slack_tangents(self._curves.most_tangents)
+                return self._solution(outcome)._replace(sag=loss * self.charge.unit, is_rough=is_rough)
+            self._add_tangents(*self._curves.tangents(outcome.values, wanted))
+        return self._solution(outcome)
 
     def _solution(self, outcome: Outcome) -> Solution:
-        assert outcome.values is not None
-        if any(np.abs(outcome.values[curve.arguments]).max() > FARTHEST_ARGUMENT / 2 for curve in self._program.curves):
-            raise InputError(NO_MINIMUM)
+        if outcome.values is None:
+            return Solution(outcome.stop)
         return Solution(Stop.OPTIMAL, self.charge.score(outcome.bound), outcome.values)
 
-    def _add_tangents(self, wanted: np.ndarray) -> None:
-        # A tangent far out would be too steep to solve with, and one nearer in cuts the point off as well.
-        self._reach = reach = min(4 * self._reach, FARTHEST_ARGUMENT) if self._was_far else self._reach
-        point = self._last.copy()
-        for curve in self._program.curves:
-            point[curve.arguments] = (
-                np.clip(point[curve.arguments], -reach, reach) if curve.is_square else point[curve.arguments]
-            )
-        self._was_far = bool((point != self._last).any())
-        matrix, upper = tangents(self._program.curves, point, wanted)
+    def is_far_out(self, solution: Solution) -> bool:
+        """Whether only the bound on a curve's argument stops the cost from falling further."""
+        arguments = (solution.values[curve.arguments] for curve in self._program.curves)
+        return any(np.abs(values).max() > FARTHEST_ARGUMENT / 2 for values in arguments)
+
+    def _add_tangents(self, matrix: csr_array, upper: np.ndarray) -> None:
         self._lp.add_rows(matrix, np.arange(len(upper)), np.full(len(upper), -np.inf), upper)
         self._rows = np.append(self._rows, np.full(len(upper), self._count - 1))
         self._engine.spend(3e-4)
 
-    def _note_slack_tangents(self) -> None:
+    def _note_slack_tangents(self, most: int) -> None:
+        """They are dropped at the next solve, since this one's duals may still be read."""
         is_tangent = self._rows == self._count - 1
-        if is_tangent.sum() > _TANGENTS_A_CURVE * sum(len(curve.heights) for curve in self._program.curves):
+        if is_tangent.sum() > most:
             self._slack_tangents = np.flatnonzero(is_tangent & (self._lp.duals()[1][-len(is_tangent) :] == 0))
 
     def _run(self, cutoff: float) -> Outcome:

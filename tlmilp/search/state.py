@@ -106,20 +106,28 @@ class Search:
 
     def offer(self, run: np.ndarray) -> Plan | None:
         """Verify a scaled run, and keep the plan if it is the best so far."""
+        plan = self.verified(run)
+        with self._lock:
+            if plan and self.score_of(plan) < self.score:
+                self.adopt(plan)
+        return plan
+
+    def verified(self, run: np.ndarray) -> Plan | None:
         states, inputs = np.split(from_scaled(self.instance.scale, run), [len(self.instance.states)], axis=1)
         plan = self.verifier.verify(states, inputs[:-1])
         if plan is None or plan.completion_step > self.latest:
             return None
-        if any(
-            cost > cap + slack for cost, cap, slack in zip(plan.costs, self.instance.caps, self._slacks, strict=False)
-        ):
-            return None
-        with self._lock:
-            if (score := plan.costs[len(self.instance.caps)] if plan.costs else 0) < self.score:
-                self.best, self.tolerance, self.score = plan, self._tolerance_at(score), score
-                self.first_plan_at = self.first_plan_at or time.perf_counter()
-                self._tell()
-        return plan
+        limits = zip(plan.costs, self.instance.caps, self._slacks, strict=False)
+        return None if any(cost > cap + slack for cost, cap, slack in limits) else plan
+
+    def score_of(self, plan: Plan) -> float:
+        return plan.costs[len(self.instance.caps)] if plan.costs else 0
+
+    def adopt(self, plan: Plan) -> None:
+        score = self.score_of(plan)
+        self.best, self.tolerance, self.score = plan, self._tolerance_at(score), score
+        self.first_plan_at = self.first_plan_at or time.perf_counter()
+        self._tell()
 
     def raise_bound(self, bound: float) -> None:
         with self._lock:

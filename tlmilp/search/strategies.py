@@ -30,16 +30,25 @@ def run(search: Search, gives_way: Callable[[], bool] = lambda: False) -> None:
         search.raise_bound(-robustness_ceiling(search.tables, search.ceilings))
     if search.is_good_enough:
         return
-    Crew(_jobs(search), search.engine.batons, lambda: search.is_good_enough or gives_way()).run()
+    # On a curved cost the MILP is weak, and the other jobs would only compete for the interpreter.
+    batons = 1 if _needs_tangents(search) and not _is_discrete(search) else search.engine.batons
+    Crew(_jobs(search), batons, lambda: search.is_good_enough or gives_way()).run()
+
+
+def _needs_tangents(search: Search) -> bool:
+    return search.instance.goal == "cost" and is_curved(search.instance) and search.engine.is_default
+
+
+def _is_discrete(search: Search) -> bool:
+    """Whole inputs and modes make many small choices, which suit a MILP's cuts."""
+    return bool(search.instance.whole or search.instance.modes)
 
 
 def _jobs(search: Search) -> list[Job]:
     """Each job's head start is the work after which it has been found to pay. The MILP leads only when asked for."""
     goal, is_default = search.instance.goal, search.engine.is_default
     first = branching if is_default else milp
-    is_discrete = bool(search.instance.whole or search.instance.modes)  # many small choices, which suit a MILP's cuts
-    needs_tangents = goal == "cost" and is_curved(search.instance) and is_default  # the tree alone can do without them
-    jobs = [Job(partial(improve, search), 0.3 if needs_tangents else 0.06 if goal == "time" else 0.0, proves=False)]
+    jobs = [Job(partial(improve, search), 0.06 if goal == "time" else 0.0, proves=False)]
     if goal == "time":
         jobs.append(Job(partial(branching.soonest, search) if is_default else partial(_refute_deadlines, search, True)))
         jobs.append(Job(partial(_refute_deadlines, search, False), 0.4, 0.5))
@@ -50,8 +59,8 @@ def _jobs(search: Search) -> list[Job]:
         jobs += [Job(partial(_refute_floors, search, milp, 0.0), 0.3, 0.5)] * is_default
     else:
         jobs.append(Job(partial(_find_and_optimise, search, first), 0.02))
-        start, share = (0.02, 1.0) if is_discrete else (2.0, 0.25) if needs_tangents else (0.4, 0.5)
-        if search.engine.batons > 1 and not needs_tangents:  # it runs outside the interpreter, so the core is its own
+        start, share = (0.02, 1.0) if _is_discrete(search) else (2.0, 0.25) if _needs_tangents(search) else (0.4, 0.5)
+        if search.engine.batons > 1 and not _needs_tangents(search):  # it runs outside the interpreter
             start, share = min(start, 0.1), _A_CORE
         jobs += [Job(partial(_find_and_optimise, search, milp), start, share)] * is_default
     jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost")

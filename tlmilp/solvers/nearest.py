@@ -15,6 +15,7 @@ from tlmilp.solvers.interface import Outcome, Program, Stop
 from tlmilp.tolerances import FARTHEST, NOISE, TIE
 
 _MOST_FREE = 400
+_MOST_ENTRIES = 5_000_000
 _WORST_CONDITION = 1e5  # of the turned columns; past it the proof would lose its digits
 _MOST_ROUNDS = 40
 _NEAR = 0.02
@@ -48,6 +49,8 @@ class Nearest:
         is_free = program.lower < program.upper
         is_free[defined] = is_free[heights] = False
         if not 0 < (count := int(is_free.sum())) <= min(_MOST_FREE, len(heights)) or program.matrix[:, heights].nnz:
+            return None
+        if count * (width + extra.shape[0]) > _MOST_ENTRIES:
             return None
         # Each column as weights on the free ones, and then a constant.
         mapping = np.zeros((width, count + 1))

@@ -20,31 +20,26 @@ from tlmilp.search.state import Search
 
 def result_of(problem: Problem, searches: Sequence[Search], stopped_by: str) -> Result:
     """There is a search for each priority reached. `stopped_by` says why they would have ended early."""
+    no_plan = (f"{stopped_by} before a plan was found.",)
     if not searches:
-        return Result(problem, "unknown", warnings=(f"{stopped_by} before a plan was found.",))
-    first, instance = searches[0], searches[0].instance
-    plan = next((search.best for search in reversed(searches) if search.best), None)
-    if plan is None:
+        return Result(problem, "unknown", warnings=no_plan)
+    first, instance, system = searches[0], searches[0].instance, problem.system
+    if (plan := searches[-1].best) is None:
         if first.bound == math.inf:
             return Result(problem, "infeasible")
-        return Result(
-            problem, "unknown", bound=first.progress().bound, warnings=(f"{stopped_by} before a plan was found.",)
-        )
+        return Result(problem, "unknown", bound=first.progress().bound, warnings=no_plan)
     settled = all(search.is_settled for search in searches) and len(searches) >= len(instance.costs)
     warnings = [] if settled else [f"{stopped_by} before the plan was proved best."]
     score = plan.costs[0] if plan.costs else 0
     objective = plan.completion_step if instance.goal == "time" else -score + 0.0 if instance.is_maximised else score
-    system, named = (
-        problem.system,
-        dict(zip(instance.signals, [*plan.states.T.copy(), *plan.inputs.T.copy()], strict=True)),
-    )
+    named = dict(zip(instance.signals, [*plan.states.T.copy(), *plan.inputs.T.copy()], strict=True))
     gain = instance.dynamics.gain[:, : len(system.inputs), : len(system.states)]
     listed = instance.costs if problem.minimize is not None else ()
     return Result(
         problem,
         "optimal" if settled else "feasible",
         objective=objective,
-        bound=objective if first.bound >= min(score, first.score) and score <= first.score else first.progress().bound,
+        bound=objective if first.bound >= score else first.progress().bound,
         completion_step=plan.completion_step,
         robustness=plan.robustness,
         states={name: named.pop(name) for name in system.states},

@@ -15,6 +15,7 @@ from tlmilp.explain.precision import at_odds, check_resolution
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Progress, Result, Stats
 from tlmilp.model.scenario import Scenario, ScenarioResult
+from tlmilp.search.guards import clear_of_guards
 from tlmilp.search.priorities import run_by_priority
 from tlmilp.search.state import Search
 from tlmilp.solving.answer import result_of
@@ -84,7 +85,10 @@ def solve_problem(
         if warm_start:
             warm_start(search)
         engine.spend()
-        run_by_priority(searches, options.gap)
+        try:
+            run_by_priority(searches, options.gap)
+        finally:
+            clear_of_guards(searches[-1])
 
     try:
         interrupted, stopped_by = run_interruptibly(engine, work), ""

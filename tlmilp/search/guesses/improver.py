@@ -9,6 +9,7 @@ from itertools import count
 
 import numpy as np
 
+from tlmilp.compiler.cost import is_curved
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.unroll import Target
 from tlmilp.judge.verify import Plan
@@ -31,6 +32,7 @@ _FIRST_SOLVES = 2000  # for the search that fills in a new route
 _FINEST_STRIDE = 1 / 64  # of the gap in robustness
 _BUSY_SHARE, _STALLED_SHARE = 2.0, 0.25
 _GRACE = 2  # episodes
+_TREE_LEAD = 0.5  # seconds of work on a curved cost, which the tree can often solve without tangents
 _NEAR_GAP = 0.4
 _EARLY = 0.3  # seconds of work
 
@@ -50,6 +52,7 @@ class _Improver:
         ]
         self._changes = Changes(self._agents, self._random)
         self._stride = 1.0 if search.instance.goal == "robustness" else 0.5  # the share of the gap aimed at
+        self._is_curved = search.instance.goal == "cost" and is_curved(search.instance)
         self._shop: Workshop | None = None
         self._champion: Draft | None = None
         self._adapted: Plan | None = None  # the best plan that an episode for this aim has started from
@@ -127,12 +130,19 @@ class _Improver:
         longest = max((len(route.points) if route else math.inf for route in routes), default=0)
         return int(min(self._search.tables.now + _LEISURE * (longest + 5) * 2**self._retreats, MAX_HORIZON))
 
+    def _is_priced(self) -> bool:
+        """Tangents make every LP several, so a curved cost waits until there is a plan."""
+        return self._search.instance.goal in ("effort", "cost") and not (self._is_curved and self._search.best is None)
+
     def _workshop(self) -> Workshop | None:
-        target = self._aim()
-        if self._shop is None or self._shop.target != target:
+        target, is_priced = self._aim(), self._is_priced()
+        if self._shop is None or (self._shop.target, self._shop.is_priced) != (target, is_priced):
+            if is_priced and self._is_curved and self._search.engine.is_default:
+                crew.reweigh(1.0)
+                self._search.engine.spend(_TREE_LEAD)
             inherited = (self._champion, self._shop.target.deadline) if self._shop else (None, None)
             is_false = self._search.graph(target).root == FALSE
-            self._shop = None if is_false else Workshop(self._search, target)
+            self._shop = None if is_false else Workshop(self._search, target, is_priced)
             self._champion, self._adapted, self._has_tried_hint = None, None, False
             self._inherited = inherited
         return self._shop
@@ -220,19 +230,19 @@ class _Improver:
     def _is_overtaken(self, shop: Workshop) -> bool:
         search, target = self._search, shop.target
         if search.best is None or search.instance.goal in ("effort", "cost"):
-            return False
+            return shop.is_priced != self._is_priced()
         if search.instance.goal == "robustness":
             return -search.cap > target.floor
         return target.deadline is None or not search.bound <= target.deadline < search.score
 
     def _submit(self, shop: Workshop, draft: Draft) -> None:
         search, target = self._search, shop.target
-        if draft.jumps.sum() > NOISE or (search.instance.goal in ("effort", "cost") and draft.score >= search.cap):
+        if draft.jumps.sum() > NOISE or (shop.is_priced and draft.score >= search.cap):
             return
         if target.cut is not None:
             self._may_cut = plan_near(search, draft.run, target) is not None
             return
-        can_improve = (search.sign < 0 and target.floor < -search.bound) or bool(shop.frame.builder.curves)
+        can_improve = (search.sign < 0 and target.floor < -search.bound) or self._is_curved
         if not search.engine.is_default or not search.offer(draft.run) or can_improve:
             plan_from(search, shop.graph_leaves(draft), target)
         self._adapted = search.best

@@ -37,13 +37,13 @@ class Draft:
 
 
 class Workshop:
-    """For one target, whose graph must not be false."""
+    """For one target, whose graph must not be false. Unless `is_priced`, drafts are rated by their steadiness."""
 
-    def __init__(self, search: Search, target: Target) -> None:
-        self.target, tables = target, search.tables
+    def __init__(self, search: Search, target: Target, is_priced: bool) -> None:
+        self.target, self.is_priced, tables = target, is_priced, search.tables
         self.frame = frame = Frame(tables, target, is_lean=True)  # a jump may leave the reachable boxes
         charge = Charge()
-        if search.instance.goal in ("effort", "cost"):
+        if is_priced:
             charge = charge_objective(frame, search.score, is_capped=False)
         else:
             charge_steadiness(frame)

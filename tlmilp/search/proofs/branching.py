@@ -116,5 +116,5 @@ def relax(search: Search, target: Target) -> Relaxation | None:
 
 def _make_plan(search: Search, relaxation: Relaxation, solution: Solution) -> None:
     target, run = relaxation.frame.target, relaxation.frame.run_in(solution.values)
-    if search.instance.goal not in ("effort", "cost") or not search.offer(run):
+    if search.instance.goal not in ("effort", "cost") or relaxation.is_far_out(solution) or not search.offer(run):
         plan_near(search, run, replace(target, deadline=int(solution.score)) if target.timed else target)
