@@ -134,3 +134,16 @@ def test_a_domain_takes_a_cost_and_a_margin(cli, tmp_path):
     (tmp_path / "p.toml").write_text('minimize = ["time", "effort"]\nmargin = 0.05\n' + text)
     answer = cli("solve", "p.toml", "--json", "--gap", "0.5").json
     assert len(answer["costs"]) == 2 and answer["robustness"] >= 0.05 - 1e-6
+
+
+@pytest.mark.parametrize("first", ["-robustness", "0.01*time - robustness"])
+@pytest.mark.parametrize("spec", ["X !(x <= 0.3)", "X norm(x + 0.3, 0.1) >= 0.6", "X norm(x - 1.2, 0.1) <= 0.9"])
+def test_a_later_priority_has_room_where_the_compiler_is_stricter_than_the_judge(spec, first):
+    result = tlmilp.solve(cart(spec, [first, "-final(x)", "effort"]))
+    assert (result.status, result.costs[1]) == ("optimal", pytest.approx(-5, abs=1e-3))
+
+
+def test_the_first_example_is_fastest_then_safest_and_stops_in_its_goal():
+    result = tlmilp.solve(tlmilp.load(ROOT / "examples" / "reach_avoid.toml"))
+    assert result.costs[:2] == pytest.approx((12, -0.29), abs=1e-4) and result.visits["goal"][-1] == 15
+    assert [result.states[speed][-1] for speed in ("vx", "vy")] == pytest.approx([0, 0], abs=1e-6)

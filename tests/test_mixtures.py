@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import tlmilp
 from tests import oracle
+from tlmilp.judge.verify import Verifier
+from tlmilp.model.problem import instance_of
 from tlmilp.testing import formulas
 
 PRICE = [0.31, -0.17, 0.83, 0.29, 0.47]
@@ -180,3 +182,22 @@ def test_with_a_continuous_input_and_feedback_the_search_the_milp_and_the_runs_a
     if "^" not in mixture.costs[0] and "norm" not in mixture.costs[0]:
         optimum, _ = oracle.solve_milp(tlmilp.compile(problem))
         assert optimum == (pytest.approx(result.objective, abs=1e-3) if result.has_plan else None)
+
+
+@given(mixtures, st.lists(st.sampled_from(list(COSTS)), min_size=2, max_size=2, unique=True))
+def test_a_second_priority_does_as_well_as_a_small_weight(mixture, costs):
+    mixture.costs, mixture.spec = costs, mixture.spec & tlmilp.parse("F !(x <= 0.3)")
+    problem = mixture.problem(is_whole=False)
+    try:
+        ranked = tlmilp.solve(problem, explain=False)
+        weighted = tlmilp.solve(problem.replace(minimize="300*({}) + ({})".format(*costs)), explain=False)
+    except tlmilp.InputError as error:
+        assert "no minimum" in str(error)
+        return
+    assert ranked.status in ("optimal", "infeasible") and ranked.has_plan == weighted.has_plan
+    if ranked.has_plan:
+        instance, (states, inputs) = instance_of(problem), weighted._arrays()
+        first, second = (
+            Verifier(instance).verify(states, np.pad(inputs[:, :1], ((0, 0), (0, len(instance.helpers))))).costs
+        )
+        assert first > ranked.costs[0] + 1e-7 or ranked.costs[1] <= second + 1e-3

@@ -13,6 +13,7 @@ from tlmilp.logic.blame import Violation, steps_text
 from tlmilp.logic.formula import Formula
 from tlmilp.model.declarations import time_text
 from tlmilp.model.problem import Problem, instance_of
+from tlmilp.tolerances import NOISE
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -156,7 +157,8 @@ class Result(Displayed):
             rows.append(("then" if index else "objective", f"{'cost' if is_sum else cost.text} = {value:.6g}"))
             total = sum(map(abs, terms.values()))
             for text, part in terms.items() if is_sum else ():
-                rows.append(("term", f"{text} = {part:.6g}" + (f" ({abs(part) / total:.0%})" if total else "")))
+                shown = part if abs(part) > NOISE * total else 0.0
+                rows.append(("term", f"{text} = {shown:.6g}" + (f" ({abs(part) / total:.0%})" if total else "")))
         return rows
 
 

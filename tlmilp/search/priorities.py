@@ -4,7 +4,14 @@ import math
 import time
 from dataclasses import replace
 
+import numpy as np
+
+from tlmilp.compiler.graph import FALSE, TRUE
+from tlmilp.compiler.tables import tabulate
+from tlmilp.compiler.unroll import Target, unroll
+from tlmilp.model.costs import LOGICAL, Cost, Term, read_objective
 from tlmilp.search import strategies
+from tlmilp.search.selection import row_margins
 from tlmilp.search.state import Search
 from tlmilp.tolerances import CLOSED
 
@@ -14,27 +21,63 @@ _SHARE = 0.7  # of the time left, for a cost that has a plan and others after it
 def run_by_priority(searches: list[Search], gap: float) -> None:
     """Runs the one search in the list, and appends one for each later cost."""
     slacks: list[float] = []
-    while True:
-        search = searches[-1]
-        instance, engine = search.instance, search.engine
-        if len(instance.caps) + 1 >= len(instance.costs):
-            strategies.run(search)
+    while len((search := searches[-1]).instance.caps) + 1 < len(search.instance.costs):
+        _run_for_its_share(search)
+        if search.best is None or (cost := search.instance.cost) is None:
             return
-        gives_way_at = time.perf_counter() + _SHARE * engine.seconds_left
+        cap, slack = _cap(search, cost)
+        slacks.append(slack)
+        instance = replace(search.instance, caps=(*search.instance.caps, cap))
+        searches.append(Search(instance, search.engine, None, gap, tuple(slacks)))
+        searches[-1].adopt(search.best)
+    strategies.run(search)
 
-        def gives_way(search: Search = search, at: float = gives_way_at) -> bool:
-            search.is_out_of_time = search.best is not None and time.perf_counter() > at
-            return search.is_out_of_time
 
-        strategies.run(search, gives_way)
-        if search.best is None or instance.cost is None:
-            return
-        # A plan that has just met a cap leaves a solver no room. Half of the tolerance is given up for that.
-        is_exact = instance.cost.is_threshold and instance.cost.terms[0].kind == "time"
-        room = 0.0 if is_exact or math.isinf(search.score) else search.tolerance / 2
-        slacks.append(room + CLOSED * abs(search.score) * (not is_exact and math.isfinite(search.score)))
-        following = Search(
-            replace(instance, caps=(*instance.caps, search.score + room)), engine, None, gap, tuple(slacks)
-        )
-        following.adopt(search.best)
-        searches.append(following)
+def _run_for_its_share(search: Search) -> None:
+    ends_at = time.perf_counter() + _SHARE * search.engine.seconds_left
+
+    def gives_way() -> bool:
+        search.is_out_of_time = search.best is not None and time.perf_counter() > ends_at
+        return search.is_out_of_time
+
+    strategies.run(search, gives_way)
+
+
+def _cap(search: Search, cost: Cost) -> tuple[float, float]:
+    """The cap, and by how much the judge may find it exceeded.
+
+    The best plan must meet it as the compiler sees things, with its strict margins, polytopes and covering tube.
+    Otherwise the next search would find no plan at all, and take that for a proof.
+    """
+    assert search.best is not None
+    cap, shares = cost.constant, search.best.shares[len(search.instance.caps)]
+    for term, share in zip(cost.terms, shares, strict=True):
+        cap += max(share, term.weight * _as_compiled(search, term, share)) if term.kind in LOGICAL else share
+    if math.isinf(cap) or (cost.is_threshold and cost.terms[0].kind == "time"):
+        return cap, 0.0
+    room = search.tolerance / 2  # a plan that only just meets a cap leaves a solver none
+    return cap + room, room + CLOSED * abs(cap)
+
+
+def _as_compiled(search: Search, term: Term, share: float) -> float:
+    """A logical term's value on the best run, read off the compiler's own rows."""
+    is_timed, instance = term.kind != "robustness", search.instance
+    alone = replace(
+        instance,
+        formula=instance.formula if term.formula is None else term.formula,
+        costs=read_objective("time" if is_timed else "robustness", (), (), 0),
+        caps=(),
+        margin=instance.margin * is_timed,
+    )
+    tables = tabulate(alone)
+    graph = unroll(tables, {}, Target(timed=True) if is_timed else Target(ceiling=math.inf))
+    margins = row_margins(tables, search.best_run, 0.0)
+    # Greater is better: a robustness, or minus a completion step.
+    leaves = np.where(margins < -CLOSED, -np.inf, 0.0 if is_timed else np.maximum(margins, 0.0) * tables.rows.units)
+    values = dict(enumerate([*leaves.ravel().tolist(), *range(0, -tables.steps, -1)]))
+    values |= {TRUE: 0.0 if is_timed else math.inf, FALSE: -math.inf}
+    for gate in graph.gates:
+        values[gate] = (min if graph.is_and[gate] else max)(values[child] for child in graph.children[gate])
+    if (value := values[graph.root]) == -math.inf:
+        return 1.0 if term.kind == "unmet" else share / term.weight
+    return {"unmet": 0.0, "time": -value, "robustness": value}[term.kind]
