@@ -21,7 +21,6 @@ _SWITCHES: dict[str, tuple[str, Any]] = {
     "subteams": ("tlmilp.search.strategies.bound_by_subteams", lambda *_: None),
     "MILP": ("tlmilp.search.proofs.milp._Question.is_refuted", lambda *_: False),
     "last goal": ("tlmilp.compiler.unroll.last_goal", lambda *_: None),
-    "travel cuts": ("tlmilp.search.proofs.milp.add_travel_cuts", lambda *_: None),
     "a box a branch": ("tlmilp.search.state.unreachable", lambda *_: {}),
     "half-widths": ("tlmilp.search.state.half_widths", lambda *_: {}),
     "tilted widths": ("tlmilp.search.strategies.inscribed_widths", lambda engine, tables, known: known),

@@ -62,11 +62,8 @@ class Graph:
 
     @cached_property
     def demands(self) -> list[int]:
-        return self.demands_of(self.root)
-
-    def demands_of(self, root: int) -> list[int]:
-        """The leaves and the choices that a node needs outright."""
-        seen, stack = {root}, [root]
+        """The leaves and the choices that the root needs outright."""
+        seen, stack = {self.root}, [self.root]
         while stack:
             node = stack.pop()
             if self.is_and.get(node):

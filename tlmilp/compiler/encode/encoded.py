@@ -1,6 +1,5 @@
 """What an encoding returns: a model under construction, and the way back from its solution to half-spaces."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,8 +17,6 @@ class Encoded:
     frame: Frame
     graph: Graph
     branches: dict[int, list[tuple[int, int]]] = field(default_factory=dict)  # choice -> (node, column)
-    parents: Counter[int] = field(default_factory=Counter)
-    independent: set[int] = field(default_factory=set)  # nodes with one column for all their parents
     leaf_columns: dict[int, int] = field(default_factory=dict)
 
     def chosen_leaves(self, values: np.ndarray) -> dict[int, int]:

@@ -46,11 +46,12 @@ class _Encoder:
         self.sums: list[tuple[float, float, list[int], int | None]] = []  # low <= sum(columns) - column <= high
 
         children = self.graph.children
-        self.parents = encoded.parents = Counter(child for gate in self.gates for child in children[gate])
+        self.parents = Counter(child for gate in self.gates for child in children[gate])
         self.parents.update(choices)
         as_branch = Counter(child for gate in self.gates if not self.graph.is_and[gate] for child in children[gate])
         common_leaves = {node for node, count in as_branch.items() if node < self.graph.first_gate and count > 2}
-        self.independent = encoded.independent = self._needed_twice(choices) | common_leaves
+        # These get one column for all their parents.
+        self.independent = self._needed_twice(choices) | common_leaves
 
     def _needed_twice(self, choices: list[int]) -> set[int]:
         """The shared gates that lie under two parts of one conjunction."""

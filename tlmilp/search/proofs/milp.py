@@ -7,7 +7,6 @@ import numpy as np
 
 from tlmilp.compiler.cost import NO_MINIMUM, Charge, charge_objective
 from tlmilp.compiler.encode.encoded import ALWAYS, Encoded
-from tlmilp.compiler.encode.travel import add_travel_cuts
 from tlmilp.compiler.epigraph import add_tangents
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.pipeline import encode
@@ -104,8 +103,6 @@ class _Question:
         if (graph := search.pruned_graph(relaxed)).root == FALSE:
             return None
         model = encode(search.tables, relaxed, graph, search.engine.encoding)
-        if search.engine.encoding == "implication":
-            add_travel_cuts(model)
         if self._optimising:
             self._charge = charge_objective(model.frame, cap)
             for run in [search.best_run, *self._touched] if model.frame.builder.curves else ():
