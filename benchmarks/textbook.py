@@ -17,8 +17,8 @@ import tlmilp
 from tlmilp.compiler.tables import tabulate
 from tlmilp.logic.normal_form import BOTTOM, TOP, Op
 from tlmilp.model.arrays import each_step
+from tlmilp.model.numeric.units import Scale
 from tlmilp.model.problem import instance_of
-from tlmilp.model.units import Scale
 
 BIG_M = 1000.0
 

@@ -49,11 +49,11 @@ def test_there_is_no_import_circle():
 @pytest.mark.parametrize("judge", ["judge.check", "judge.verify"])
 def test_the_judge_shares_no_code_with_the_compiler(judge):
     used = networkx.descendants(import_graph(), f"tlmilp.{judge}")
-    assert "tlmilp.logic.monitor" in used and not [name for name in used if "compiler" in name]
+    assert "tlmilp.logic.monitoring.monitor" in used and not [name for name in used if "compiler" in name]
 
 
 def test_the_monitor_reads_the_formula_as_written():
-    assert "tlmilp.logic.normal_form" not in networkx.descendants(import_graph(), "tlmilp.logic.monitor")
+    assert "tlmilp.logic.normal_form" not in networkx.descendants(import_graph(), "tlmilp.logic.monitoring.monitor")
 
 
 def test_guesses_prove_nothing():

@@ -18,7 +18,7 @@ from tests.samples import line
 from tlmilp.cli.progress import SearchLine
 from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.unroll import Target
-from tlmilp.model.costs import OBJECTIVES
+from tlmilp.model.lowering.costs import OBJECTIVES
 from tlmilp.model.problem import instance_of
 from tlmilp.model.result import Progress
 from tlmilp.search.circuit import Circuit

@@ -14,7 +14,7 @@ from tests import oracle
 from tests.samples import plane
 from tlmilp.logic import formula as f
 from tlmilp.logic.walking import walk
-from tlmilp.model.costs import OBJECTIVES
+from tlmilp.model.lowering.costs import OBJECTIVES
 from tlmilp.model.problem import instance_of
 from tlmilp.testing import formulas, problems
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from tlmilp.judge.check import check
     from tlmilp.logic.expression import prop, var
     from tlmilp.logic.formula import Formula
-    from tlmilp.logic.parser import parse
+    from tlmilp.logic.syntax.parser import parse
     from tlmilp.model.feedback import LQR
     from tlmilp.model.polytope import Approximation, Polytope
     from tlmilp.model.problem import Problem
@@ -56,7 +56,7 @@ _HOMES = {
     "check": "judge.check",
     "compile": "compiler.pipeline",
     "load": "formats.loading",
-    "parse": "logic.parser",
+    "parse": "logic.syntax.parser",
     "plot": "plots.plotting",
     "prop": "logic.expression",
     "simulate": "control.simulate",

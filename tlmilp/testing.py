@@ -13,7 +13,7 @@ from tlmilp.formats.domains import Domain, find_domain
 from tlmilp.formats.loading import load_text
 from tlmilp.logic import formula as f
 from tlmilp.logic.arithmetic import apply
-from tlmilp.model.costs import OBJECTIVES
+from tlmilp.model.lowering.costs import OBJECTIVES
 from tlmilp.model.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Every tolerance, with its reason.
 
-Unless it says otherwise, a figure is a share of a *unit*: how far a signal has cause to move (see model/units.py). So
-none grows with a signal's distance from zero, or with any other signal. The ladder is
+Unless stated otherwise, a figure is a share of a *unit*: how far a signal has cause to move (model/numeric/units.py).
+So none grows with a signal's distance from zero, or with any other signal. The ladder is
 
     NOISE  <  TIE  <  CLOSED  <  STRICT
 

@@ -9,7 +9,7 @@ from tlmilp.formats.traces import read_trace
 from tlmilp.judge.check import check
 from tlmilp.logic.formula import Name
 from tlmilp.logic.names import first_source
-from tlmilp.logic.parser import parse
+from tlmilp.logic.syntax.parser import parse
 from tlmilp.logic.walking import signals_in, walk
 from tlmilp.model.problem import instance_of
 from tlmilp.model.scenario import SOLE_AGENT, Scenario, qualified

@@ -10,8 +10,8 @@ import numpy as np
 
 from tlmilp.compiler.epigraph import Sizes, linearised, sizes
 from tlmilp.compiler.frame import Frame
-from tlmilp.model.costs import Cost
-from tlmilp.model.instance import Instance
+from tlmilp.model.lowering.costs import Cost
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import GAP, SOLVER_GAP, TIE
 
 NO_MINIMUM = "the cost has no minimum. Give bounds to the states and inputs that it rewards."

@@ -14,11 +14,11 @@ from tlmilp.logic.names import hidden
 from tlmilp.logic.normal_form import PLAIN, NormalForm, Part, Role, normal_form
 from tlmilp.logic.terms import Number, Series
 from tlmilp.logic.walking import conjuncts
-from tlmilp.model.constraints import Rule
-from tlmilp.model.costs import Cost, Term
-from tlmilp.model.dynamics import Dynamics
-from tlmilp.model.instance import Instance
-from tlmilp.model.lowering import digits_of
+from tlmilp.model.lowering.constraints import Rule
+from tlmilp.model.lowering.costs import Cost, Term
+from tlmilp.model.lowering.lower import digits_of
+from tlmilp.model.numeric.dynamics import Dynamics
+from tlmilp.model.numeric.instance import Instance
 
 
 def demands(instance: Instance) -> NormalForm:

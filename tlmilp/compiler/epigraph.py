@@ -11,8 +11,8 @@ from tlmilp.compiler.frame import Frame
 from tlmilp.logic.arithmetic import scale, signal
 from tlmilp.logic.names import STEP
 from tlmilp.logic.terms import Call, Side, over
-from tlmilp.model.costs import Cost, Term
-from tlmilp.model.instance import Instance
+from tlmilp.model.lowering.costs import Cost, Term
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.solvers.interface import Curve
 from tlmilp.solvers.tangents import tangents
 from tlmilp.tolerances import FARTHEST_ARGUMENT

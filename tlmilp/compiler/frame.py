@@ -8,7 +8,7 @@ from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.compiler.tables import Tables
 from tlmilp.compiler.unroll import Target
 from tlmilp.model.arrays import each_step
-from tlmilp.model.dynamics import samples
+from tlmilp.model.numeric.dynamics import samples
 from tlmilp.tolerances import FARTHEST
 
 NO_LEAVES = np.zeros(0, dtype=int)

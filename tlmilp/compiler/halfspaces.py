@@ -6,8 +6,8 @@ import numpy as np
 
 from tlmilp.compiler.scale import ScaledRows, scaled_rows
 from tlmilp.logic.normal_form import Facet, NormalForm, Op
-from tlmilp.model.instance import Instance
-from tlmilp.model.rows import Rows, tabulate_rows, weigh
+from tlmilp.model.numeric.instance import Instance
+from tlmilp.model.numeric.rows import Rows, tabulate_rows, weigh
 
 
 @dataclass(frozen=True)

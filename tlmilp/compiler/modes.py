@@ -7,7 +7,7 @@ import numpy as np
 
 from tlmilp.compiler.bounds.reach import HUGE, Boxes, interval_dynamics, unbounded
 from tlmilp.model.arrays import each_step
-from tlmilp.model.dynamics import Dynamics, History
+from tlmilp.model.numeric.dynamics import Dynamics, History
 from tlmilp.tolerances import STRICT
 
 Support = Callable[[np.ndarray], np.ndarray]

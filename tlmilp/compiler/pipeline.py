@@ -15,8 +15,8 @@ from tlmilp.compiler.milp import Milp
 from tlmilp.compiler.tables import Tables, tabulate
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.errors import BeyondPrecision, InputError, choice
-from tlmilp.model.costs import read_objective
-from tlmilp.model.instance import Instance
+from tlmilp.model.lowering.costs import read_objective
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.solvers.interface import Program
 from tlmilp.tolerances import NOISE, TIE

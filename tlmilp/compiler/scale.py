@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlmilp.model.disturbance import DisturbanceSet
-from tlmilp.model.dynamics import Dynamics, History, Mode
-from tlmilp.model.instance import Instance
-from tlmilp.model.rows import Rows
-from tlmilp.model.units import Scale
+from tlmilp.model.numeric.disturbance import DisturbanceSet
+from tlmilp.model.numeric.dynamics import Dynamics, History, Mode
+from tlmilp.model.numeric.instance import Instance
+from tlmilp.model.numeric.rows import Rows
+from tlmilp.model.numeric.units import Scale
 from tlmilp.tolerances import ROUNDING
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tlmilp.errors import BeyondPrecision
-from tlmilp.model.disturbance import DisturbanceSet
+from tlmilp.model.numeric.disturbance import DisturbanceSet
 from tlmilp.solvers.blocks import solve_each
 
 

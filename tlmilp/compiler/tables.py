@@ -15,8 +15,8 @@ from tlmilp.compiler.support import Rise
 from tlmilp.compiler.tighten import tightening
 from tlmilp.logic.names import hidden
 from tlmilp.logic.normal_form import NormalForm
-from tlmilp.model.dynamics import Dynamics, History, growth
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.dynamics import Dynamics, History, growth
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import CLOSED, STRICT, TIE
 
 

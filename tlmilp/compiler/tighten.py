@@ -11,7 +11,7 @@ import numpy as np
 
 from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.model.arrays import each_step
-from tlmilp.model.dynamics import Dynamics, History, samples
+from tlmilp.model.numeric.dynamics import Dynamics, History, samples
 
 _CEILING = 1e150  # keeps an unstable system's sensitivities from overflowing into NaN
 

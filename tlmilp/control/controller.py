@@ -17,9 +17,9 @@ from tlmilp.judge.replay import follow
 from tlmilp.logic import formula as f
 from tlmilp.logic.walking import conjuncts, own_words
 from tlmilp.model.arrays import numbers
-from tlmilp.model.dynamics import History, samples
-from tlmilp.model.instance import Instance
-from tlmilp.model.lowering import binder_of, definitions_of, lowered
+from tlmilp.model.lowering.lower import binder_of, definitions_of, lowered
+from tlmilp.model.numeric.dynamics import History, samples
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem, instance_of, standing_for
 from tlmilp.model.propositions import Proposition
 from tlmilp.model.result import Result

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tlmilp.logic.names import first_source, hidden, source_of
-from tlmilp.model.dynamics import History
+from tlmilp.model.numeric.dynamics import History
 from tlmilp.model.problem import Problem, instance_of
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from tlmilp.judge.verify import narrowing, signals_of
 from tlmilp.logic import formula as f
-from tlmilp.logic.monitor import Monitor
-from tlmilp.model.instance import Instance
+from tlmilp.logic.monitoring.monitor import Monitor
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import STRICT
 
 

@@ -11,11 +11,11 @@ from tlmilp.control.sampling import sample
 from tlmilp.judge.modes import advance
 from tlmilp.judge.replay import follow
 from tlmilp.judge.verify import signals_of
-from tlmilp.logic.atoms import evaluate
-from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.monitoring.atoms import evaluate
+from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.names import hidden
-from tlmilp.model.dynamics import samples
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.dynamics import samples
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Result
 

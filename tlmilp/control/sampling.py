@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tlmilp.model.disturbance import DisturbanceSet
+from tlmilp.model.numeric.disturbance import DisturbanceSet
 from tlmilp.tolerances import NOISE
 
 _VERTICES_A_DIMENSION = 32

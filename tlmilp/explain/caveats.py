@@ -10,11 +10,11 @@ from tlmilp.compiler.halfspaces import spec_halfspaces
 from tlmilp.compiler.scale import to_scaled
 from tlmilp.judge.verify import Plan
 from tlmilp.logic import formula as f
-from tlmilp.logic.blame import steps_text
 from tlmilp.logic.invariants import doors, invariants
+from tlmilp.logic.monitoring.blame import steps_text
 from tlmilp.logic.normal_form import normal_form
 from tlmilp.logic.walking import own_words, walk_signed
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.search.selection import Truths
 from tlmilp.tolerances import CLOSED, GAP
 

@@ -12,7 +12,7 @@ from tlmilp.errors import BeyondPrecision, InputError
 from tlmilp.explain import remedies
 from tlmilp.logic import formula as f
 from tlmilp.logic.walking import conjuncts, own_words
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result, Suggestion
 from tlmilp.search import strategies

@@ -8,7 +8,7 @@ from tlmilp.compiler.bounds.reach import HUGE
 from tlmilp.compiler.tables import Tables
 from tlmilp.errors import BeyondPrecision
 from tlmilp.logic.walking import signals_in
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import CLOSED, COARSEST, FARTHEST, ROUNDING, SPECK
 
 

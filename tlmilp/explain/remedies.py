@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tlmilp.errors import InputError
 from tlmilp.limits import MAX_HORIZON
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Suggestion
 from tlmilp.search.state import Search

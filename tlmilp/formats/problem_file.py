@@ -8,7 +8,7 @@ from tlmilp.formats.beside import data_path
 from tlmilp.formats.schema import Schema
 from tlmilp.formats.traces import read_trace
 from tlmilp.logic.names import check_name
-from tlmilp.logic.parser import parse_number
+from tlmilp.logic.syntax.parser import parse_number
 from tlmilp.model.arrays import number
 from tlmilp.model.feedback import LQR
 from tlmilp.model.problem import Problem

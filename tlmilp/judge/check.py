@@ -10,13 +10,13 @@ import numpy as np
 from tlmilp.errors import InputError, located, suggest
 from tlmilp.logic import formula as f
 from tlmilp.logic.binding import Binder
-from tlmilp.logic.blame import violations
-from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.monitoring.blame import violations
+from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.names import TRUTHS, first_source, previous, source_of
 from tlmilp.logic.scope import Scope, error_at
 from tlmilp.logic.walking import signals_in, walk
 from tlmilp.model.declarations import read_sample_time
-from tlmilp.model.lowering import binder_of, bound_spec
+from tlmilp.model.lowering.lower import binder_of, bound_spec
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.propositions import Proposition, to_formula, to_formulas
 from tlmilp.model.result import Verdict

@@ -1,9 +1,9 @@
 """What a plan costs, by the definition of each term."""
 
-from tlmilp.logic.atoms import evaluate
-from tlmilp.logic.monitor import Monitor
-from tlmilp.model.costs import Cost, Term
-from tlmilp.model.instance import Instance
+from tlmilp.logic.monitoring.atoms import evaluate
+from tlmilp.logic.monitoring.monitor import Monitor
+from tlmilp.model.lowering.costs import Cost, Term
+from tlmilp.model.numeric.instance import Instance
 
 
 def shares(instance: Instance, cost: Cost, monitor: Monitor, robustness: float) -> list[float]:

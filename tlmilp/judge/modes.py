@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tlmilp.logic import formula as f
-from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.terms import Series
 from tlmilp.model.arrays import each_step
-from tlmilp.model.constraints import Rule
-from tlmilp.model.instance import Instance
+from tlmilp.model.lowering.constraints import Rule
+from tlmilp.model.numeric.instance import Instance
 
 
 def modes_along(instance: Instance, samples: np.ndarray, first_step: int = 0) -> np.ndarray:

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from tlmilp.judge.modes import advance
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import NOISE, ROUNDING
 
 

@@ -7,7 +7,7 @@ bound is summed from the set's own numbers, so a fault in the LP can make the ju
 
 import numpy as np
 
-from tlmilp.model.disturbance import DisturbanceSet
+from tlmilp.model.numeric.disturbance import DisturbanceSet
 from tlmilp.solvers.blocks import solve_each
 
 

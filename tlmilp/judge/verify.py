@@ -10,9 +10,9 @@ from tlmilp.judge.modes import in_modes, modes_along
 from tlmilp.judge.replay import replay, rounding_drift
 from tlmilp.judge.worst_case import WorstCase
 from tlmilp.logic.formula import And, Formula
-from tlmilp.logic.monitor import Monitor
-from tlmilp.model.dynamics import growth, samples
-from tlmilp.model.instance import Instance
+from tlmilp.logic.monitoring.monitor import Monitor
+from tlmilp.model.numeric.dynamics import growth, samples
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import NOISE, ROUNDING, TIE
 
 

@@ -7,7 +7,7 @@ is caught by the other.
 import numpy as np
 
 from tlmilp.judge.support import Support
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 
 
 class WorstCase:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlmilp.errors import InputError
 from tlmilp.limits import MAX_MAGNITUDE
-from tlmilp.logic.source import Span
+from tlmilp.logic.syntax.source import Span
 from tlmilp.logic.terms import Call, Number, Series, Side, combined, every_value
 
 FUNCTIONS: dict[str, Callable[..., np.ndarray]] = {

@@ -8,7 +8,7 @@ from tlmilp.errors import InputError
 from tlmilp.logic.arithmetic import add, apply, checked, constant, scale, signal
 from tlmilp.logic.formula import Comparison, Formula, Name
 from tlmilp.logic.names import check_name
-from tlmilp.logic.printer import side_text
+from tlmilp.logic.syntax.printer import side_text
 from tlmilp.logic.terms import Side
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from tlmilp.errors import InputError
 from tlmilp.limits import MAX_NESTING
 from tlmilp.logic.names import quoted
-from tlmilp.logic.printer import Level, Spelling, joined, prefixed, side_text, window_text
-from tlmilp.logic.source import Span
+from tlmilp.logic.syntax.printer import Level, Spelling, joined, prefixed, side_text, window_text
+from tlmilp.logic.syntax.source import Span
 from tlmilp.logic.terms import UNBOUNDED, Side, Window
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from tlmilp.errors import InputError, located, suggest
 from tlmilp.logic import arithmetic
 from tlmilp.logic.names import STEP, previous
-from tlmilp.logic.printer import call_text
-from tlmilp.logic.source import Span
+from tlmilp.logic.syntax.printer import call_text
+from tlmilp.logic.syntax.source import Span
 from tlmilp.logic.terms import Call, Number, Series, Side
 
 _MOST_NESTED_OUTPUTS = 100

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tlmilp.errors import InputError
-from tlmilp.logic.source import Span
+from tlmilp.logic.syntax.source import Span
 from tlmilp.tolerances import WHOLE_STEP
 
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}

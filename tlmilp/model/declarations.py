@@ -9,7 +9,7 @@ import numpy as np
 
 from tlmilp.errors import InputError, choice, located
 from tlmilp.limits import MAX_HORIZON, MAX_INTEGER_RANGE
-from tlmilp.logic.parser import parse_side
+from tlmilp.logic.syntax.parser import parse_side
 from tlmilp.logic.terms import SECONDS, Series, Side, Window
 from tlmilp.model.arrays import interval, number, numbers, whole_number
 

@@ -13,8 +13,8 @@ from tlmilp.logic.subjects import subjects
 from tlmilp.model.arrays import number
 from tlmilp.model.declarations import read_horizon, read_sample_time
 from tlmilp.model.feedback import Feedback
-from tlmilp.model.instance import Instance
-from tlmilp.model.lowering import lowered
+from tlmilp.model.lowering.lower import lowered
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.propositions import Proposition
 from tlmilp.model.system import System
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from tlmilp.errors import InputError, located
 from tlmilp.logic.formula import Bracket, Formula
-from tlmilp.logic.parser import parse_formula
+from tlmilp.logic.syntax.parser import parse_formula
 from tlmilp.model.polytope import Approximation, MovingSet, Polytope, to_region
 
 Proposition = str | Formula | MovingSet | Approximation

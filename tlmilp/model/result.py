@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tlmilp.logic.blame import Violation, steps_text
 from tlmilp.logic.formula import Formula
+from tlmilp.logic.monitoring.blame import Violation, steps_text
 from tlmilp.model.declarations import time_text
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.tolerances import NOISE

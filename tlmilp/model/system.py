@@ -12,9 +12,9 @@ from tlmilp.logic.names import check_distinct
 from tlmilp.logic.scope import Scope
 from tlmilp.logic.terms import Series
 from tlmilp.model.arrays import Schedule, Varying, interval, numbers
-from tlmilp.model.constraints import Constraint, sorted_constraints
 from tlmilp.model.declarations import Input, read_input, read_outputs, read_sample_time, read_series, read_start
-from tlmilp.model.equations import Equations, Matrices
+from tlmilp.model.lowering.constraints import Constraint, sorted_constraints
+from tlmilp.model.lowering.equations import Equations, Matrices
 from tlmilp.model.state_space import read_model
 
 Bounds = Mapping[str, Sequence[float | None] | Mapping[str, Any]]

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tlmilp.judge.verify import signals_of
-from tlmilp.logic.atoms import evaluate
-from tlmilp.logic.blame import Violation
 from tlmilp.logic.formula import Formula
+from tlmilp.logic.monitoring.atoms import evaluate
+from tlmilp.logic.monitoring.blame import Violation
 from tlmilp.logic.names import is_hidden, source_of
 from tlmilp.logic.subjects import Subject, subjects
 from tlmilp.logic.terms import Series, Side, over
-from tlmilp.model.costs import OVER_STEPS
-from tlmilp.model.instance import Instance
+from tlmilp.model.lowering.costs import OVER_STEPS
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import instance_of
 from tlmilp.model.result import Result, Verdict
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tlmilp.logic import formula as f
-from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.terms import SECONDS
 from tlmilp.logic.walking import signals_in, walk
 from tlmilp.model.declarations import time_unit
@@ -51,7 +51,9 @@ def draw_series(panel: Axes, scene: Scene, name: str) -> None:
 def draw_costs(panel: Axes, scene: Scene) -> None:
     for text, values in list(scene.costs.items())[:_MOST_TERMS]:
         panel.plot(values, linewidth=1.3, label=shortened(text, 30))
-    panel.legend(fontsize=7, frameon=False, labelspacing=0.2, borderaxespad=0.2)
+    low, high = panel.get_ylim()
+    panel.set_ylim(low, high + 0.2 * len(panel.lines) * (high - low))  # room for the legend
+    panel.legend(loc="upper left", fontsize=7, frameon=False, labelspacing=0.2, borderaxespad=0.2)
     panel.set_ylabel("cost so far", fontsize=9)
     _mark_time(panel, scene)
 

@@ -9,7 +9,7 @@ import numpy as np
 from tlmilp.compiler.graph import FALSE, TRUE
 from tlmilp.compiler.tables import tabulate
 from tlmilp.compiler.unroll import Target, unroll
-from tlmilp.model.costs import LOGICAL, Cost, Term, read_objective
+from tlmilp.model.lowering.costs import LOGICAL, Cost, Term, read_objective
 from tlmilp.search import strategies
 from tlmilp.search.selection import row_margins
 from tlmilp.search.state import Search

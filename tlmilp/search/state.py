@@ -16,7 +16,7 @@ from tlmilp.compiler.pipeline import tables_of
 from tlmilp.compiler.scale import from_scaled, to_scaled
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.judge.verify import Plan, Verifier
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.result import Progress
 from tlmilp.search.engine import Engine
 from tlmilp.search.proofs.lazy import waivable

@@ -9,10 +9,10 @@ import numpy as np
 from tlmilp.explain.caveats import crossings, cut_windows
 from tlmilp.judge.verify import Plan
 from tlmilp.logic import formula as f
-from tlmilp.logic.atoms import evaluate
+from tlmilp.logic.monitoring.atoms import evaluate
 from tlmilp.logic.names import is_hidden
 from tlmilp.logic.walking import walk_signed
-from tlmilp.model.instance import Instance
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result
 from tlmilp.search.state import Search

@@ -8,7 +8,7 @@ from scipy.sparse import block_diag, csr_array
 from tlmilp.compiler.bounds.reach import HUGE, Boxes, unbounded
 from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.logic.normal_form import BOTTOM, NormalForm, Op
-from tlmilp.model.dynamics import Dynamics
+from tlmilp.model.numeric.dynamics import Dynamics
 from tlmilp.solvers.guard import run_lp, without_specks
 from tlmilp.solvers.interface import Program, Stop
 from tlmilp.tolerances import STRICT, TIE

@@ -9,7 +9,7 @@ import numpy as np
 
 from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.compiler.tighten import accumulate
-from tlmilp.model.dynamics import Dynamics, History
+from tlmilp.model.numeric.dynamics import Dynamics, History
 from tlmilp.tolerances import NOISE, ROUNDING, TIE
 
 # Stands in for infinity while multiplying, where 0 * inf would give NaN.

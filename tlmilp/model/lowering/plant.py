@@ -12,10 +12,10 @@ from tlmilp.logic.arithmetic import signal
 from tlmilp.logic.names import hidden, previous, source_of
 from tlmilp.logic.scope import Scope
 from tlmilp.model.arrays import each_step, number
-from tlmilp.model.disturbance import DisturbanceSet
-from tlmilp.model.dynamics import Dynamics, History, Mode
-from tlmilp.model.equations import Equations, Matrices, as_stack, held_over_a_step, steady
 from tlmilp.model.feedback import Feedback, gain_of
+from tlmilp.model.lowering.equations import Equations, Matrices, as_stack, held_over_a_step, steady
+from tlmilp.model.numeric.disturbance import DisturbanceSet
+from tlmilp.model.numeric.dynamics import Dynamics, History, Mode
 from tlmilp.model.system import System
 
 

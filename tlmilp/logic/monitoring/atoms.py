@@ -10,7 +10,7 @@ from tlmilp.errors import InputError
 from tlmilp.logic.arithmetic import FUNCTIONS, KINKS, add, scale, sign, signal, subtract
 from tlmilp.logic.directions import directions
 from tlmilp.logic.names import STEP
-from tlmilp.logic.printer import call_text
+from tlmilp.logic.syntax.printer import call_text
 from tlmilp.logic.terms import Call, Number, Side, over
 from tlmilp.tolerances import CLOSED, RECORDED, RESIDUE, ROUNDING
 

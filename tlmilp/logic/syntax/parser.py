@@ -12,10 +12,10 @@ from tlmilp.errors import InputError, choice, suggest
 from tlmilp.limits import MAX_FORMULA_CHARACTERS
 from tlmilp.logic import arithmetic
 from tlmilp.logic import formula as f
-from tlmilp.logic.source import Span
-from tlmilp.logic.syntax_errors import reword
+from tlmilp.logic.syntax.errors import reword
+from tlmilp.logic.syntax.source import Span
+from tlmilp.logic.syntax.words import PAST_PREFIXES, Words
 from tlmilp.logic.terms import SECONDS
-from tlmilp.logic.words import PAST_PREFIXES, Words
 from tlmilp_grammar import GRAMMAR
 
 _COMPARATORS = {"≠": "!=", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}

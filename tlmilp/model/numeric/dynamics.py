@@ -7,7 +7,7 @@ import numpy as np
 
 from tlmilp.logic.formula import Formula
 from tlmilp.model.arrays import each_step
-from tlmilp.model.disturbance import DisturbanceSet
+from tlmilp.model.numeric.disturbance import DisturbanceSet
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tlmilp.errors import listing
 from tlmilp.logic import formula as f
-from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.walking import conjuncts, own_words, signals_in
 
 _MOST_CONJUNCTS = 20

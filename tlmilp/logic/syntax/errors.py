@@ -6,7 +6,7 @@ from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from tlmilp.errors import InputError
 from tlmilp.logic.names import RESERVED
-from tlmilp.logic.source import Span
+from tlmilp.logic.syntax.source import Span
 
 _STRAY = {
     "=": "'=' is not an operator. Write '==', '<=' or '>='.",

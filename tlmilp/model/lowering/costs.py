@@ -11,10 +11,10 @@ from tlmilp.logic import arithmetic
 from tlmilp.logic import formula as f
 from tlmilp.logic.binding import Binder
 from tlmilp.logic.names import hidden
-from tlmilp.logic.parser import parse_side
-from tlmilp.logic.printer import call_text, side_text
 from tlmilp.logic.scope import call_error, error_at
-from tlmilp.logic.source import Span
+from tlmilp.logic.syntax.parser import parse_side
+from tlmilp.logic.syntax.printer import call_text, side_text
+from tlmilp.logic.syntax.source import Span
 from tlmilp.logic.terms import Call, Series, Side
 from tlmilp.model.arrays import numbers
 

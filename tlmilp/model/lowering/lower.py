@@ -10,19 +10,19 @@ from tlmilp.limits import MAX_UNROLLED
 from tlmilp.logic import formula as f
 from tlmilp.logic.binding import Binder
 from tlmilp.logic.invariants import with_swept_doors, with_swept_invariants
-from tlmilp.logic.monitor import Monitor
+from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.names import first_source, hidden
 from tlmilp.logic.scope import Scope
 from tlmilp.logic.size import unrolled_size
 from tlmilp.logic.walking import conjuncts, signals_in
-from tlmilp.model.constraints import beyond_limits, bound_rules, limits_of
-from tlmilp.model.costs import helper_bounds, read_costs, read_objective, with_goals
 from tlmilp.model.declarations import read_outputs, read_series, series_over
-from tlmilp.model.instance import Instance
-from tlmilp.model.plant import Plant
+from tlmilp.model.lowering.constraints import beyond_limits, bound_rules, limits_of
+from tlmilp.model.lowering.costs import helper_bounds, read_costs, read_objective, with_goals
+from tlmilp.model.lowering.plant import Plant
+from tlmilp.model.numeric.instance import Instance
+from tlmilp.model.numeric.units import Scale
 from tlmilp.model.propositions import Proposition, to_formula, to_formulas
 from tlmilp.model.system import System
-from tlmilp.model.units import Scale
 
 MOST_LISTED = 8  # an integer input with a wider range is written in binary digits
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from tlmilp.errors import InputError, located
 from tlmilp.logic.names import STEP
-from tlmilp.logic.parser import parse_side
 from tlmilp.logic.scope import Scope, require_linear
-from tlmilp.logic.source import Span
+from tlmilp.logic.syntax.parser import parse_side
+from tlmilp.logic.syntax.source import Span
 from tlmilp.logic.terms import Series, Side, over
 from tlmilp.model.arrays import Schedule, each_step
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlmilp.model.dynamics import Dynamics
-from tlmilp.model.rows import Rows
+from tlmilp.model.numeric.dynamics import Dynamics
+from tlmilp.model.numeric.rows import Rows
 from tlmilp.tolerances import CLOSED, RESIDUE, ROUNDING, TIE
 
 _NO_BOUND = 1e50  # stands in for infinity while multiplying

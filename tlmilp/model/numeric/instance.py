@@ -11,11 +11,11 @@ from tlmilp.logic import formula as f
 from tlmilp.logic.names import hidden, is_hidden, source_of
 from tlmilp.logic.normal_form import normal_form
 from tlmilp.logic.walking import conjuncts
-from tlmilp.model.constraints import Limits, Rule
-from tlmilp.model.costs import Cost, Goal, targets
-from tlmilp.model.dynamics import Dynamics, History, Mode
-from tlmilp.model.rows import Rows, tabulate_rows
-from tlmilp.model.units import Scale, measure
+from tlmilp.model.lowering.constraints import Limits, Rule
+from tlmilp.model.lowering.costs import Cost, Goal, targets
+from tlmilp.model.numeric.dynamics import Dynamics, History, Mode
+from tlmilp.model.numeric.rows import Rows, tabulate_rows
+from tlmilp.model.numeric.units import Scale, measure
 
 _UNITS_A_CLOCK = 4
 

@@ -9,12 +9,12 @@ from tlmilp.errors import InputError, located
 from tlmilp.logic import formula as f
 from tlmilp.logic.binding import Binder
 from tlmilp.logic.normal_form import Facet, Inequality, Op, normal_form
-from tlmilp.logic.parser import parse
 from tlmilp.logic.scope import Scope
+from tlmilp.logic.syntax.parser import parse
 from tlmilp.logic.walking import conjuncts, signals_in, walk
-from tlmilp.model.disturbance import DisturbanceSet, disturbance_set
+from tlmilp.model.numeric.disturbance import DisturbanceSet, disturbance_set
+from tlmilp.model.numeric.rows import Rows, tabulate_rows
 from tlmilp.model.polytope import MovingSet, Polytope, extended, to_region
-from tlmilp.model.rows import Rows, tabulate_rows
 
 Constraint = str | f.Formula | MovingSet
 

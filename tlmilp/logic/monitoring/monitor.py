@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tlmilp.logic import formula as f
-from tlmilp.logic import windows
-from tlmilp.logic.atoms import Atoms, WorstRise
+from tlmilp.logic.monitoring import windows
+from tlmilp.logic.monitoring.atoms import Atoms, WorstRise
 
 
 class Judgement(NamedTuple):

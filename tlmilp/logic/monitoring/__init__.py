@@ -1,0 +1,1 @@
+"""Judging a formula on samples, by its definition."""
