@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import event, given
+from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 import tlmilp
@@ -122,6 +122,8 @@ mixtures = st.builds(
     most=st.sampled_from([1, 1, 2]),
 )
 
+fewer = settings(max_examples=settings().max_examples // 3)  # for tests that solve several times
+
 
 def best_by_priority(plans):
     for index in range(len(plans[0])):
@@ -162,6 +164,7 @@ def test_the_whole_milp_of_a_mixture_has_the_same_optimum(mixture, encoding):
     assert optimum == (pytest.approx(found.objective, abs=1e-3) if found.has_plan else None)
 
 
+@fewer
 @given(mixtures)
 def test_a_mixture_holds_in_closed_loop(mixture):
     mixture.costs = [cost for cost in mixture.costs if "robust" not in cost] or ["time"]
@@ -170,6 +173,7 @@ def test_a_mixture_holds_in_closed_loop(mixture):
     assert simulation.runs == 2 * simulation.result.has_plan
 
 
+@fewer
 @given(mixtures, st.sampled_from([None, [-0.41]]), st.sampled_from([None, {"x": 0.0173}]), st.booleans())
 def test_with_a_continuous_input_and_feedback_the_search_the_milp_and_the_runs_agree(mixture, gain, noise, swept):
     mixture.costs = [cost for cost in mixture.costs if "robust" not in cost][:1] or ["time"]
@@ -184,6 +188,7 @@ def test_with_a_continuous_input_and_feedback_the_search_the_milp_and_the_runs_a
         assert optimum == (pytest.approx(result.objective, abs=1e-3) if result.has_plan else None)
 
 
+@fewer
 @given(mixtures, st.lists(st.sampled_from(list(COSTS)), min_size=2, max_size=2, unique=True))
 def test_a_second_priority_does_as_well_as_a_small_weight(mixture, costs):
     mixture.costs, mixture.spec = costs, mixture.spec & tlmilp.parse("F !(x <= 0.3)")

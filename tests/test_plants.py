@@ -54,6 +54,7 @@ def test_a_plan_file_has_outputs_and_times_and_is_read_back(cli, tmp_path):
         ("[1, 2, 3, 4]", "[1, nan, 3, 4]", ["series.outside", "value 1", "NaN"]),
         ("[1, 2, 3, 4]", '{ file = "gap.csv", column = "T" }', ["series.outside", "gap.csv", "row 3", "empty"]),
         ("[1, 2, 3, 4]", '{ file = "gap.csv", column = "hours" }', ["unknown column", "Did you mean 'hour'"]),
+        ("[1, 2, 3, 4]", '{ file = "single.csv", column = "t" }', ["single.csv", "row 4 is empty"]),
         ("[1, 2, 3, 4]", '{ file = "none.csv", column = "T" }', ["none.csv", "no such file"]),
         ("[inputs]", 'y = { start = 0, next = "y" }\n[inputs]', ["'y' has a next", "'T' has a rate"]),
         ('sample_time = 900\nhorizon = "1h"', "horizon = 4", ["rate", "no sample time"]),
@@ -70,6 +71,7 @@ def test_a_plan_file_has_outputs_and_times_and_is_read_back(cli, tmp_path):
     ],
 )
 def test_bad_input_names_its_place(tmp_path, old, new, fragments):
+    (tmp_path / "single.csv").write_text("T\n1\n2\n\n4\n5\n")
     (tmp_path / "gap.csv").write_text("hour;T\n0;1,5\n1;\n2;3\n3;4\n")
     with pytest.raises(InputError) as caught:
         load_text(FILE.replace(old, new), {}, folder=tmp_path)

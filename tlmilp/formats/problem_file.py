@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from tlmilp.errors import InputError, choice, located
+from tlmilp.errors import InputError, located
 from tlmilp.formats.beside import data_path
 from tlmilp.formats.schema import Schema
-from tlmilp.formats.traces import read_trace
+from tlmilp.formats.traces import read_column
 from tlmilp.logic.names import check_name
 from tlmilp.logic.syntax.parser import parse_number
 from tlmilp.model.arrays import number
@@ -98,10 +98,7 @@ def _read_series(name: str, given: Any) -> Any:
             raise InputError('make it a list of numbers, or { file = "data.csv", column = "name" }.')
         source = _Column.read(given)
         with located(source.file):
-            columns = read_trace(
-                data_path(source.file), [source.column], code_page=source.code_page, decimal=source.decimal
-            )
-            return columns[choice("column", source.column, columns)]
+            return read_column(data_path(source.file), source.column, source.code_page, source.decimal)
 
 
 def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:

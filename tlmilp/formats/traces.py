@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from tlmilp.errors import InputError
+from tlmilp.errors import InputError, choice
 from tlmilp.formats.numerals import decimal_mark, read_number
 from tlmilp.formats.text import PathLike, read_text, replacing
 from tlmilp.logic.names import STEP, TRUTHS
@@ -53,6 +53,19 @@ def read_trace(
     return {
         name: _column(name, used[name], rows, mark, delimiter) if name in used else unread for name in names if name
     }
+
+
+def read_column(path: PathLike, name: str, code_page: str | None = None, decimal: str | None = None) -> np.ndarray:
+    """A series. The letter case of its name is forgiven where only one column fits."""
+    columns = read_trace(path, [name], code_page=code_page, decimal=decimal)
+    if name not in columns and len(alike := [other for other in columns if other.casefold() == name.casefold()]) == 1:
+        return read_column(path, alike[0], code_page, decimal)
+    values = columns[choice("column", name, columns)]
+    if len(columns) == 1:  # then an empty row is how a spreadsheet writes a gap, and skipping it would shift the rest
+        lines = [line for line, _ in _rows(read_text(path, code_page), ";")][-len(values) :]
+        if len(set(spacing := np.diff(lines))) > 1:
+            raise InputError(f"row {lines[spacing.argmax()] + 1} is empty. Fill the gap, or remove the row.")
+    return values
 
 
 def _cell(cells: list[str], index: int) -> str:
