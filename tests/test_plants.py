@@ -238,3 +238,11 @@ def test_a_constraint_does_not_shift_a_whole_input_off_the_whole_numbers():
     system = walker(inputs={"u": {"bounds": (0, 3), "integer": True}}, constraints=["u >= 0.4"])
     problem = Problem(system, "F x >= 2.2", horizon=2, objective="effort")
     assert [tlmilp.solve(problem, encoding=one).objective for one in ("implication", "equivalence")] == [3, 3]
+
+
+def test_a_series_that_switches_a_demand_on_is_no_crossing():
+    problem = Problem(
+        walker(), "G (busy > 0 -> x >= 1.5)", horizon=4, series={"busy": [0, 0, 1, 1]}, objective="effort"
+    )
+    result = tlmilp.solve(problem)
+    assert (result.objective, result.warnings) == (pytest.approx(1.5), ())

@@ -79,6 +79,8 @@ def _crossed_at(instance: Instance, invariant: f.Always, samples: np.ndarray) ->
     slack = np.maximum(CLOSED, rows.rounding)
     leaving = (limits - values + slack)[:, steps]
     arriving = (limits - replace(rows, held=np.ones(len(rows), dtype=bool)).values(samples) + slack)[:, steps + 1]
+    is_held = ~rows.reads.any(axis=1)  # a series keeps its value through the step
+    arriving[is_held] = leaving[is_held]
     crossed = []
     for index in np.flatnonzero(~Truths(form, np.minimum(leaving, arriving) >= 0, steps, {})[form.root]):
         first, last = leaving[:, index], arriving[:, index]

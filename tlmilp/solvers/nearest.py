@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from tlmilp.solvers.interface import Outcome, Program, Stop
 from tlmilp.tolerances import FARTHEST, NOISE, TIE
 
-_MOST_FREE = 400
+_MOST_FREE = 1200
 _MOST_ENTRIES = 5_000_000
 _WORST_CONDITION = 1e5  # of the turned columns; past it the proof would lose its digits
 _MOST_ROUNDS = 40
@@ -62,7 +62,7 @@ class Nearest:
         mapping[defined] = splu(program.matrix[rows][:, defined].tocsc()).solve(pushes)
         roots = np.sqrt(program.cost[heights])[:, None] * mapping[arguments]
         Q, R = np.linalg.qr(roots[:, :-1])
-        if not np.linalg.cond(R) < _WORST_CONDITION:
+        if not np.linalg.cond(R, 1) < _WORST_CONDITION * count**0.5:
             return None
         turned = solve_triangular(R, mapping[:, :-1].T, trans="T").T
         shift = -(Q.T @ roots[:, -1] + program.cost @ turned / 2)
