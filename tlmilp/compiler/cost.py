@@ -98,7 +98,7 @@ def split_inputs(frame: Frame) -> np.ndarray:
 def _sizes(instance: Instance, cost: Cost | None) -> Sizes:
     if cost is not None and cost.goal == "cost":
         return sizes(instance, cost)
-    inputs = slice(len(instance.states), len(instance.signals) - len(instance.helpers))
+    inputs = slice(len(instance.states), instance.first_helper)
     return Sizes(instance.horizon * np.abs(instance.scale.origin[inputs]).sum(), instance.scale.units[inputs], 0.0)
 
 

@@ -96,7 +96,7 @@ def _whole_numbers(instance: Instance) -> Iterator[Rule]:
 
 def _modes(instance: Instance) -> Iterator[Rule]:
     """At each step some mode's guard holds, and each switch makes up the difference from the first mode."""
-    options, own = [], len(instance.signals) - len(instance.helpers)
+    options, own = [], instance.first_helper
     for mode in instance.modes:
         first, other = (_step_weights(one.applied_to(instance.dynamics), own) for one in (instance.modes[0], mode))
         parts = [mode.guard]

@@ -26,13 +26,13 @@ def covering(modes: Sequence[Dynamics], support: Support, history: History) -> t
     if not off.any() and not off_E.any():
         return first, support
     count, size = E.shape[2], len(history.spread)
+    widths = np.maximum(first.disturbance.high, -first.disturbance.low)
     extra = np.zeros((first.horizon, size))
     boxed, pushed = history.spread, np.zeros((0, size, count))  # the effects of each cause so far
     for step in range(now, first.horizon):
         box = np.abs(boxed).sum(axis=1)
         if pushed.size:
             box = box + np.maximum(support(pushed), support(-pushed)).sum(axis=0)
-        widths = np.maximum(first.disturbance.high, -first.disturbance.low)
         extra[step] = np.minimum(off[step % len(off)] @ box + off_E[step % len(off_E)] @ widths, HUGE**0.5)
         middle = transition[step % len(transition)]
         boxed = np.hstack([middle @ boxed, np.diag(extra[step])[:, extra[step] > 0]])

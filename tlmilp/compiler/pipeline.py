@@ -34,7 +34,8 @@ def compile(problem: Problem, *, encoding: str = "implication") -> Milp:
     except BeyondPrecision as trouble:
         raise InputError(f"{trouble}.") from None
     frame, builder, system = encoded.frame, encoded.frame.builder, problem.system
-    _refuse_cones(builder.finish())
+    if builder.curves:
+        _refuse_cones(builder.finish())
     if instance.goal == "cost":
         shifted = charge.unit * builder.at_origin()
         if abs(charge.base - shifted) > NOISE * abs(shifted):  # no format agrees on how to write a constant

@@ -110,8 +110,7 @@ def tabulate(instance: Instance) -> Tables:
 
 
 def given_boxes(instance: Instance, dynamics: Dynamics, history: History) -> Boxes:
-    first = len(instance.signals) - len(instance.helpers)
-    return open_boxes(dynamics, history, (instance.bounds / instance.scale.units[:, None])[first:])
+    return open_boxes(dynamics, history, (instance.bounds / instance.scale.units[:, None])[instance.first_helper :])
 
 
 def _lost_in_writing(rows: Halfspaces) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tlmilp.compiler.tables import Tables
-from tlmilp.logic.normal_form import BOTTOM, PAST, TOP, Node, NormalForm, Op
+from tlmilp.logic.normal_form import BOTTOM, PAST, TEMPORAL, TOP, Node, NormalForm, Op
 from tlmilp.search.conditions import Conditions
 from tlmilp.search.progression import Progression
 from tlmilp.tolerances import TIE
@@ -101,8 +101,7 @@ class Duties:
 
     def _add(self, node: Node) -> int:
         self._nodes.append(node)
-        looks_ahead = node.op in (Op.NEXT, Op.WEAK_NEXT, Op.UNTIL, Op.RELEASE)
-        self._temporal.append(looks_ahead or any(self._temporal[operand] for operand in node.operands))
+        self._temporal.append(node.op in TEMPORAL or any(self._temporal[operand] for operand in node.operands))
         return len(self._nodes) - 1
 
     def _copy(self, index: int) -> int:

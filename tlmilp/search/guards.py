@@ -25,7 +25,7 @@ def clear_of_guards(search: Search) -> None:
         return
     is_guard = np.zeros(len(tables.rows), dtype=bool)
     is_guard[: len(tables.form.atoms)] = [atom.role.is_switching for atom in tables.form.atoms]
-    is_guard &= ~tables.rows.reads[:, len(instance.signals) - len(instance.helpers) :].any(axis=1)
+    is_guard &= ~tables.rows.reads[:, instance.first_helper :].any(axis=1)
     is_guard &= tables.rows.reads[:, ~instance.is_whole].any(axis=1)
     floor = max(plan.robustness - search.tolerance / 2, 0.0) if instance.goal == "robustness" else 0.0
     target = Target(floor, deadline=plan.completion_step if instance.goal == "time" else None)

@@ -56,6 +56,11 @@ class Instance:
         return tuple(filter(is_hidden, self.inputs))
 
     @property
+    def first_helper(self) -> int:
+        """Its place among the signals."""
+        return len(self.signals) - len(self.helpers)
+
+    @property
     def horizon(self) -> int:
         return self.dynamics.horizon
 
@@ -101,7 +106,7 @@ class Instance:
         causes += [term.formula for term in terms if term.formula is not None]
         causes += [target for term in terms for target in targets(term.side) if self.goal != "effort"]
         inputs = len(self.inputs) - len(self.helpers)
-        own = self.signals[: len(self.states) + inputs]
+        own = self.signals[: self.first_helper]
         rows = tabulate_rows(normal_form(*causes).atoms, own, self.horizon + 1)
         limits = Rows(self.limits.normals[..., : len(own)], self.limits.limits)
         scales = [
