@@ -8,8 +8,8 @@ import numpy as np
 
 import tlmilp
 from benchmarks.report import EXAMPLES, fixed_problems, table
-from tlmilp.control.sampling import sample
 from tlmilp.model.problem import instance_of
+from tlmilp.simulation.sampling import sample
 
 
 def _run(problem: tlmilp.Problem) -> list[float]:

@@ -29,6 +29,8 @@ def core(node, positive=True):
             return (both, [_link(*link, positive) for link in zip(sides, operators, sides[1:], strict=False)])
         case f.Not(operand):
             return core(operand, not positive)
+        case f.Named(operand):
+            return core(operand, positive)
         case f.And(operands) | f.Or(operands):
             return (both if isinstance(node, f.And) else either, [core(operand, positive) for operand in operands])
         case f.Implies(left, right):
@@ -247,3 +249,49 @@ def solve_milp(milp: Milp, inputs=None, solver="highs"):
         outcome = thread.submit(Options(solver=solver).start_engine().run, program).result()
     assert outcome.stop.name in ("OPTIMAL", "INFEASIBLE")
     return (None, None) if outcome.values is None else (float(milp.cost @ outcome.values), outcome.values)
+
+
+class LassoOracle:
+    """The same for the run that repeats samples `loop_start`..`last`-1 for ever. No window looks past `far` steps."""
+
+    def __init__(self, trace, loop_start, far=40):
+        self.trace, self.loop_start, self.far = trace, loop_start, far
+        self.last, self.known = len(next(iter(trace.values()))) - 1, {}
+
+    def value(self, node, k=0, by=math.inf, margins=False):
+        """The robustness with `margins`, and otherwise 1 or -1."""
+        key = (id(node), k, by, margins)
+        if key not in self.known:
+            self.known[key] = node, -1 if min(k, self.last) > by else self._value(node, k, by, margins)
+        return self.known[key][1]
+
+    def _value(self, node, k, by, margins):
+        top = math.inf if margins else 1
+        match node:
+            case ("atom", terms, constant, strict):
+                sample = k if k < self.last else self.loop_start + (k - self.last) % (self.last - self.loop_start)
+                margin = constant + sum(weight * self.trace[name][sample] for name, weight in terms)
+                return margin if margins else 1 if margin > (TIE if strict else -TIE) else -1
+            case ("and", parts):
+                return min((self.value(part, k, by, margins) for part in parts), default=top)
+            case ("or", parts):
+                return max((self.value(part, k, by, margins) for part in parts), default=-top)
+            case ("next", operand, _):
+                return self.value(operand, k + 1, by, margins)
+            case ("previous", operand, weak):
+                return self.value(operand, k - 1, by, margins) if k else top if weak else -top
+        kind, left, right, low, high = node
+        inner, outer, sign = (min, max, 1) if kind in ("until", "since") else (max, min, -1)
+        by = math.inf if kind == "release" and high == math.inf else by
+        steps = range(k, k + int(min(high, low + self.far)) + 1)
+        if kind in ("since", "trigger"):
+            steps = range(k, int(max(k - high, 0)) - 1, -1)
+        best, so_far = -sign * top, sign * top
+        for j in steps:
+            if abs(j - k) >= low:
+                best = outer(best, inner(so_far, self.value(right, j, by, margins)))
+            so_far = inner(so_far, self.value(left, j, by, margins))
+        return best
+
+    def completion(self, node):
+        return next((by for by in range(self.last + 1) if self.value(node, by=by) > 0), None)

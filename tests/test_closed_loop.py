@@ -107,5 +107,32 @@ def test_steps_count_while_there_is_no_plan():
 
 
 def test_the_horizon_comes_with_a_warning():
-    controller = _controller("G x >= 0", 1, horizon=1)
-    assert ["horizon is reached" in "".join(controller.step([0]).warnings) for _ in range(2)] == [False, True]
+    controller = _controller("G x >= 0", 1, horizon=20)
+    warnings = ["".join(controller.step([0]).warnings) for _ in range(21)]
+    assert not any(warnings[:18]) and "ends in 2 steps" in warnings[18] and "horizon is reached" in warnings[20]
+
+
+def test_a_goal_just_touched_is_still_entered_as_deep_as_promised():
+    decisions, path = drive(
+        tlmilp.Controller(line("F 1 <= x <= 7 & F x <= -1", 16, wind=0.01, objective="robustness")), 16
+    )
+    assert tlmilp.check("F 1 <= x <= 7 & F x <= -1", {"x": path}).robustness >= decisions[0].plan.robustness - 1e-3
+    assert decisions[-1].plan.robustness >= decisions[0].plan.robustness - 1e-3
+
+
+def test_a_plan_covers_the_whole_run_and_its_cost():
+    problem = line("F x >= 2", 6, wind=0.01, series={"price": [9, 1, 2, 9, 3, 9]}).replace(
+        minimize="sum(price*abs(u)) + peak(x)"
+    )
+    controller, spent, x = tlmilp.Controller(problem), 0.0, 0.0
+    for step, price in enumerate([9, 1, 2, 0.5, 3, 9]):
+        decision = controller.step([x], series={"price": [2, 0.5, 3, 9]} if step == 2 else None)
+        x, spent = x + decision.inputs["u"], spent + price * abs(decision.inputs["u"])
+    assert decision.plan.inputs["u"][3] > 0.95 and len(decision.plan.states["x"]) == 7
+    assert decision.plan.objective == pytest.approx(spent + x) and tlmilp.plot(decision.plan).axes
+
+
+def test_a_broken_invariant_out_of_reach_is_regained_soonest():
+    decisions, path = drive(tlmilp.Controller(line("G x >= 0", 9, objective="effort")), 8, pushes={0: -3.5})
+    assert [decision.guaranteed for decision in decisions[:6]] == [True, False, False, False, True, True]
+    assert "met again in 4 steps" in decisions[1].warnings[-1] and min(path[5:]) >= -1e-6

@@ -7,8 +7,8 @@ import pytest
 
 from tests.conftest import ROOT
 
-LAYERS = ["solvers", "logic", "model", "compiler", "judge", "search", "explain", "solving", "control", "plots"]
-LAYERS += ["formats", "cli"]
+LAYERS = ["solvers", "logic", "model", "compiler", "judge", "search", "explain", "solving", "control"]
+LAYERS += ["simulation", "plots", "formats", "cli"]
 PACKAGE = ROOT / "tlmilp"
 
 

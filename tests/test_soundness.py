@@ -145,7 +145,7 @@ def test_closed_loop_stays_feasible_and_never_finishes_later(problem, seed):
     controller, states, inputs = tlmilp.Controller(problem), [problem.system.start], []
     for step in range(problem.horizon):
         decision = controller.step(states[-1])
-        assert decision.guaranteed and not decision.warnings
+        assert decision.guaranteed and all("horizon ends" in text for text in decision.warnings)
         assert decision.plan.completion_step <= first.completion_step
         inputs.append(np.array(list(decision.inputs.values())))
         states.append(

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tlmilp.compiler.pipeline import compile
     from tlmilp.control.controller import Controller
-    from tlmilp.control.simulate import simulate
     from tlmilp.errors import InputError
     from tlmilp.formats.loading import load
     from tlmilp.judge.check import check
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from tlmilp.model.result import Result
     from tlmilp.model.system import System
     from tlmilp.plots.plotting import plot
+    from tlmilp.simulation.simulate import simulate
     from tlmilp.solving.solve import solve
 
 __all__ = [
@@ -59,7 +59,7 @@ _HOMES = {
     "parse": "logic.syntax.parser",
     "plot": "plots.plotting",
     "prop": "logic.expression",
-    "simulate": "control.simulate",
+    "simulate": "simulation.simulate",
     "solve": "solving.solve",
     "var": "logic.expression",
 }

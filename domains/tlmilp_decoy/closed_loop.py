@@ -63,7 +63,7 @@ def fly(
             elif step < problem.horizon:
                 # The first plan is the open-loop one, so there is always one to fall back on.
                 decision = controller.step(state, forecast.propositions() if step else None)
-                warnings += [f"{name}, {text}" for text in decision.warnings]
+                warnings += [f"{name}, {text}" for text in decision.warnings if "horizon ends" not in text]
                 command = np.array(list(decision.inputs.values()) or command)
         if positioned_at is not None and step < overtaken_at:
             fake = _fake_asset(threat, state[:3], asset if np.isnan(fake).any() else fake)

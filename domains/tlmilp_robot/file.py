@@ -40,7 +40,8 @@ class Area(Schema):
 
 class RobotFile(Schema):
     sample_time: _Positive = 1.0
-    workspace: Box
+    workspace: Box | None = None
+    map: str | None = None
     robots: Annotated[dict[str, Robot], Field(min_length=1, max_length=20)]
     obstacles: dict[str, Area] = {}
     regions: dict[str, Area] = {}

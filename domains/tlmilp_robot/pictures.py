@@ -9,9 +9,11 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Polygon, Rectangle
+from matplotlib.transforms import Affine2D
 
 from tlmilp import Result
-from tlmilp.plugin import Simulation, new_figure
+from tlmilp.plugin import Simulation, draw_loop, draw_reach_boxes, new_figure
+from tlmilp_robot.map_file import Grid
 from tlmilp_robot.shapes import Shape
 from tlmilp_robot.world import World
 
@@ -30,6 +32,7 @@ class _Scene:
         self.figure = new_figure(7.5, sum(heights) + 1.5)
         self.panels = self.figure.subplots(len(self.views), squeeze=False, height_ratios=heights)[:, 0]
         outcome = f"completes at step {plan.completion_step}" if plan.has_plan else ""
+        outcome = outcome if plan.loop_start is None else f"loops from step {plan.loop_start}"
         spec = textwrap.shorten(str(plan.problem.spec), 90, placeholder="…")
         self.figure.suptitle(f"{spec}\n" + ", ".join(filter(None, [plan.status, outcome, note])), fontsize=10)
         self.colours = {name: _ROBOT_COLOURS[index % len(_ROBOT_COLOURS)] for index, name in enumerate(world.robots)}
@@ -44,7 +47,11 @@ class _Scene:
         for panel, view in zip(self.panels, self.views, strict=True):
             (left, bottom), (right, top) = world.low[view], world.high[view]
             panel.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", xlabel="x", ylabel=world.axes[view[1]])
+        if world.map:
+            _draw_map(self.panels[0], world.map)
         handles: list[Any] = [Line2D([], [], color=colour, label=name) for name, colour in self.colours.items()]
+        handles += [Line2D([], [], color="#8e44ad", linewidth=2.2, label="loop")] * (plan.loop_start is not None)
+        handles += [Patch(color="#1f5fa8", alpha=0.15, label="within reach, at best")] * bool(plan.reach)
         handles += [
             Patch(color=c, alpha=0.4, label=text) for role, (c, text) in _ROLES.items() if role in self.roles.values()
         ]
@@ -103,12 +110,25 @@ class _Scene:
                     panel.add_patch(Rectangle(corner, *size, color=colour, alpha=0.18, linewidth=0))
 
 
+def _draw_map(panel: Any, grid: Grid) -> None:
+    place = Affine2D().scale(grid.resolution).rotate(grid.yaw).translate(*grid.origin) + panel.transData
+    limits, (height, width) = {"xlim": panel.get_xlim(), "ylim": panel.get_ylim()}, grid.is_free.shape
+    panel.set_facecolor("0.45")
+    panel.imshow(grid.is_free, "gray", vmin=-0.8, vmax=1, origin="lower", extent=(0, width, 0, height), transform=place)
+    panel.set(**limits)
+
+
 def still(world: World, plan: Result, simulation: Simulation | None = None) -> Figure:
     """Each robot is drawn to size at the start and at the completion step, with its disturbance tube."""
-    scene = _Scene(world, plan, f"{simulation.violations} violations in {simulation.runs} runs" if simulation else "")
+    note = f"{simulation.violations} violations in {simulation.runs} runs" if simulation else ""
+    scene = _Scene(world, plan, note + (f" of {simulation.steps:,} steps" if simulation and simulation.steps else ""))
     last, done = plan.problem.horizon, plan.completion_step or 0
     scene.shapes(0)
     scene.robots(0, trail=False)
+    for name in world.robots if plan.reach else ():
+        for panel, view in zip(scene.panels, scene.views, strict=True):
+            reach = np.array([plan.reach[f"{name}.{world.axes[axis]}"] for axis in view])
+            draw_reach_boxes(panel, reach, last if plan.conflict_step is None else plan.conflict_step)
     if plan.has_plan:
         for step in {done // 2, done} - {0}:
             if scene.shapes(step, moving_only=True, faint=True):
@@ -122,9 +142,15 @@ def still(world: World, plan: Result, simulation: Simulation | None = None) -> F
         for name, path in scene.paths.items():
             runs = [scene.of_robot(signals, name) for signals in simulation.traces.values()] if simulation else []
             for panel, view in zip(scene.panels, scene.views, strict=True):
-                panel.plot(*path[done:].T[view], color=scene.colours[name], linewidth=0.8, linestyle=":")
                 for run in runs:
                     panel.plot(*run.T[view], color="0.25", alpha=0.25, linewidth=0.5)
+                if plan.loop_start is None:
+                    panel.plot(*path[done:].T[view], color=scene.colours[name], linewidth=0.8, linestyle=":")
+                else:
+                    panel.plot(
+                        *path[: plan.loop_start + 1].T[view], color=scene.colours[name], marker="o", markersize=2.5
+                    )
+                    draw_loop(panel, path[plan.loop_start :, view])
     return scene.figure
 
 
@@ -134,6 +160,7 @@ def animation(world: World, plan: Result) -> FuncAnimation:
     for text in scene.figure.texts:
         text.set_parse_math(False)
     last = min((plan.completion_step or plan.problem.horizon) + 2, plan.problem.horizon)
+    last = last if plan.loop_start is None else plan.problem.horizon
     steps = np.linspace(0, last, min(3 * last + 1, _MOST_FRAMES))
 
     def draw(step: float) -> list[Any]:

@@ -9,15 +9,24 @@ from scipy.linalg import block_diag
 
 import tlmilp
 from tlmilp import Approximation, Formula, InputError
+from tlmilp.plugin import data_path
 from tlmilp_robot import faces
 from tlmilp_robot.file import Robot, RobotFile
+from tlmilp_robot.floor import floor_tree
+from tlmilp_robot.map_file import Grid, read_map
 from tlmilp_robot.shapes import AXES, Shape, read_box, read_shape
 
 
 class World:
     def __init__(self, file: RobotFile) -> None:
         self.robots, self.period = file.robots, file.sample_time
-        self.low, self.high = read_box(file.workspace, "workspace")
+        self.map = None if file.map is None else _read_map(file.map)
+        if file.workspace is not None:
+            self.low, self.high = read_box(file.workspace, "workspace")
+        elif self.map is not None:
+            self.low, self.high = self.map.corners.min(axis=0), self.map.corners.max(axis=0)
+        else:
+            raise InputError("the key 'workspace' is missing. Add it, or a map.")
         self.axes = AXES[: len(self.low)]
         self.obstacles, self.regions = (
             {name: read_shape(area, len(self.axes), f"{table}.{name}") for name, area in areas.items()}
@@ -57,13 +66,17 @@ class World:
         for first, second in itertools.combinations(self.robots, 2):
             forbidden.append(f"{first}.touches.{second}")
             propositions[forbidden[-1]] = self._touches(first, second)
+        kept = [f"!{name}" for name in forbidden]
+        for robot in self.robots if self.map else ():
+            kept.append(f"{robot}.on.map")
+            propositions[kept[-1]] = self._on_the_map(robot)
         return tlmilp.Problem(
             self._system(),
             " & ".join(f"F {name}" for name in self.regions) or "true",
             propositions,
             horizon=horizon,
             objective="time",
-            safety=" & ".join(f"!{name}" for name in forbidden) or None,
+            safety=" & ".join(kept) or None,
             between_samples=True,
             sample_time=self.period,
         )
@@ -120,12 +133,30 @@ class World:
             _formula(shape.inner, position, -radius, -bulge), _formula(shape.outer, position, radius, bulge)
         )
 
+    def _on_the_map(self, name: str) -> Approximation:
+        """The whole robot is on free ground. The boxes leave some of that out, so no plan can rely on being off it."""
+        assert self.map is not None
+        robot, bulge = self.robots[name], self.bulge(name)
+        try:
+            tree = floor_tree(self.map, np.array(robot.start[:2]), robot.radius + bulge)
+        except InputError as error:
+            raise InputError(f"robots.{name}: {error}") from None
+        position = [tlmilp.var(f"{name}.{axis}") for axis in self.axes]
+        return Approximation(_formula(tree, position, -robot.radius, -bulge), "true")
+
     def _touches(self, first: str, second: str) -> Formula:
         """The robots' bounding boxes overlap."""
         gap = [tlmilp.var(f"{first}.{axis}") - tlmilp.var(f"{second}.{axis}") for axis in self.axes]
         point = faces.box(np.zeros(len(gap)), np.zeros(len(gap)))
         radii = self.robots[first].radius + self.robots[second].radius
         return _formula(point, gap, radii, self.bulge(first) + self.bulge(second))
+
+
+def _read_map(name: str) -> Grid:
+    try:
+        return read_map(data_path(name))
+    except InputError as error:
+        raise InputError(f"map: {name}: {error}") from None
 
 
 def _formula(tree: faces.Face | faces.Join, position: list, radius: float, bulge: float) -> Formula:

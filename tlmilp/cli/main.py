@@ -100,6 +100,7 @@ def check(**arguments: Any) -> int:
 @click.option("--runs", type=int, metavar="N", help="How many runs (default 1000, or a few in closed loop).")
 @click.option("--seed", type=int, default=0, metavar="S", help="Seed of the disturbances (default 0).")
 @click.option("--closed-loop", is_flag=True, help="Replan at every step.")
+@click.option("--steps", type=int, metavar="K", help="Steps a run. Past the horizon it needs repeat or --closed-loop.")
 @_overrides
 @_solving
 @_workers

@@ -7,19 +7,24 @@ from tlmilp.cli.output import EXIT_CODES, show, tell
 from tlmilp.cli.progress import progress_bar, search_status
 from tlmilp.cli.shared import check_outputs, draw, take_overrides
 from tlmilp.cli.workers import workers
-from tlmilp.control.simulate import check_request, simulate
 from tlmilp.errors import located
 from tlmilp.formats.loading import load
 from tlmilp.formats.traces import write_trace
+from tlmilp.model.scenario import SimulationRequest
+from tlmilp.simulation.simulate import check_request, recedes, simulate
 from tlmilp.solving.options import Options
 from tlmilp.solving.solve import Interrupted, solve
 
 
-def _solve(file: str, arguments: dict[str, Any], executor: Executor | None) -> Any:
-    problem = load(file, **take_overrides(arguments))
-    Options(**arguments)  # a bad option is not the file's fault
+def _solve(file: str, problem: Any, arguments: dict[str, Any], executor: Executor | None) -> Any:
     with search_status(arguments["time_limit"]) as progress, located(file):
         return solve(problem, progress=progress, executor=executor, **arguments)
+
+
+def _load(file: str, arguments: dict[str, Any]) -> Any:
+    problem = load(file, **take_overrides(arguments))
+    Options(**arguments)  # a bad option is not the file's fault
+    return problem
 
 
 def _sample_time(result: Any) -> float | None:
@@ -35,7 +40,7 @@ def solve_file(
     check_outputs([file], out, plot)
     try:
         with workers(jobs, scheduler) as executor:
-            result = _solve(file, arguments, executor)
+            result = _solve(file, _load(file, arguments), arguments, executor)
     except Interrupted as stop:
         result = stop.result
     show(result, as_json)
@@ -51,17 +56,26 @@ def solve_file(
 
 
 def simulate_file(
-    file: str, runs: int | None, seed: int, closed_loop: bool, plot: str | None, axes: str | None, as_json: bool,
-    jobs: int | None, scheduler: str | None, **arguments: Any,
+    file: str, runs: int | None, seed: int, closed_loop: bool, steps: int | None, plot: str | None, axes: str | None,
+    as_json: bool, jobs: int | None, scheduler: str | None, **arguments: Any,
 ) -> int:  # fmt: skip
     check_outputs([file], plot=plot)
-    check_request(runs, seed)
+    subject, request = _load(file, arguments), SimulationRequest(runs, seed, closed_loop, steps=steps)
+    check_request(subject, request)
     with workers(jobs, scheduler) as executor:
-        result = _solve(file, arguments, executor)
-        with progress_bar("simulating") as progress:
+        if not recedes(subject, request):
+            subject = _solve(file, subject, arguments, executor)
+        with progress_bar("simulating") as progress, located(file):
             simulation = simulate(
-                result, runs=runs, seed=seed, closed_loop=closed_loop, executor=executor, progress=progress, **arguments
+                subject,
+                runs=runs,
+                seed=seed,
+                steps=steps,
+                closed_loop=closed_loop,
+                executor=executor,
+                progress=progress,
+                **arguments,
             )
     show(simulation, as_json)
     draw(simulation, plot, axes)
-    return 1 if simulation.violations else EXIT_CODES[result.status]
+    return 1 if simulation.violations else EXIT_CODES[simulation.result.status]

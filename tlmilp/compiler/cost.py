@@ -38,7 +38,7 @@ def charge_objective(frame: Frame, cap: float = np.inf, is_capped: bool = True) 
         return Charge(-frame.target.floor, frame.margin_unit)
     if frame.clock is not None:
         frame.builder.charge(frame.clock, 1.0)
-    if instance.goal not in ("effort", "cost"):
+    if not instance.is_priced:
         return Charge()
     charge = Charge(cost_at_origin(instance), cost_unit(instance, cap))
     columns, prices = priced_columns(frame)

@@ -24,7 +24,7 @@ from tlmilp.model.numeric.instance import Instance
 def demands(instance: Instance) -> NormalForm:
     rules = [(rule, PLAIN) for rule in (*instance.rules, *_whole_numbers(instance)) if not rule.is_in_limits]
     rules += [(rule, Role(is_switching=True)) for rule in _modes(instance)]
-    standing = (Part(rule.from_step(instance.now, instance.horizon), role) for rule, role in rules)
+    standing = (Part(rule.on_the_plan(instance.horizon), role) for rule, role in rules)
     return normal_form(*_spec_and_costs(instance), *standing)
 
 
@@ -48,13 +48,13 @@ def _spec_and_costs(instance: Instance) -> list[Part]:
         return [Part(spec, role._replace(is_scored=instance.goal != "robustness")), *parts]
     if all(part.tick is not None for part in copies):
         return parts
-    counted = f.And(tuple(one for one in conjuncts(spec) if not _is_standing(one, instance.horizon)))
+    counted = f.And(tuple(one for one in conjuncts(spec) if not _is_standing(one, instance.ends_at)))
     return [
         part._replace(formula=counted) if part.tick is not None and part.formula is spec else part for part in parts
     ]
 
 
-def _is_standing(formula: f.Formula, horizon: int) -> bool:
+def _is_standing(formula: f.Formula, horizon: float) -> bool:
     return isinstance(formula, f.Always) and formula.window.high >= horizon
 
 
@@ -63,12 +63,14 @@ def _part(instance: Instance, cost: Cost, term: Term, cap: float | None, role: R
     if cap is not None and cost.is_threshold:
         most = (cap - cost.constant) / abs(term.weight)
         if term.kind == "time":
-            return Part(formula, role, f.Before(round(most) + 1), horizon)
+            return Part(formula, role, f.Before(round(most) + 1), instance.ends_at)
         return Part(formula, Role(spare=max(-most, 0.0)))
     if not term.helper or (cap is None and cost is not instance.cost):
         return Part(formula, role) if term.kind == "time" and term.formula is not None else None
     if term.kind == "time":
-        return Part(formula, role, _compared(signal(term.helper), ">=", Series(np.arange(horizon + 1))), horizon)
+        return Part(
+            formula, role, _compared(signal(term.helper), ">=", Series(np.arange(horizon + 1))), instance.ends_at
+        )
     if term.kind == "unmet":
         return Part(formula, role, excuse=_compared(signal(term.helper), ">=", 1.0))
     return Part(formula, Role(rider=term.helper))

@@ -26,7 +26,8 @@ class Frame:
     def __init__(self, tables: Tables, target: Target, demanded: np.ndarray = NO_LEAVES, is_lean: bool = False) -> None:
         self.tables, self.target, self.builder = tables, target, Builder()
         instance, size = tables.instance, tables.rows.states
-        self.last = last = instance.horizon if target.cut is None else min(target.cut + 1, instance.horizon)
+        is_whole = target.cut is None or instance.loop_starts
+        self.last = last = instance.horizon if is_whole else min((target.cut or 0) + 1, instance.horizon)
         self.margin: int | None = None
         self.clock: int | None = None
         self.limits = tables.limits_at(target.floor)
@@ -66,6 +67,9 @@ class Frame:
         if boxes.is_empty:
             self.forbid()
         self._add_dynamics()
+        if instance.loop_start is not None:
+            closure = self.builder.rows(size, 0.0, 0.0, instance.scale.units[:size], "loop")
+            self.builder.put(closure, self.states[[last, instance.loop_start]], np.array([[1.0], [-1.0]]))
         self._add_hard_rows()
         if not absorbed.all():
             self._add_demanded(row[~absorbed], step[~absorbed])
@@ -78,7 +82,7 @@ class Frame:
         self.builder.put(self.builder.rows(1, lower=1.0), self._scalar("impossible", 0.0, 0.0), 1.0)
 
     def _add_dynamics(self) -> None:
-        dynamics, steps = self.tables.dynamics, slice(self.tables.now, self.last)
+        dynamics, steps = self.tables.dynamics, slice(self.last)
         drift = dynamics.drift[steps]
         units = np.tile(self.tables.instance.scale.units[: drift.shape[1]], len(drift))
         rows = self.builder.rows(drift.size, drift.ravel(), drift.ravel(), units, "dynamics").reshape(drift.shape)

@@ -62,7 +62,7 @@ def spec_halfspaces(form: NormalForm, instance: Instance) -> tuple[Halfspaces, d
 def hard_halfspaces(instance: Instance) -> Halfspaces:
     """The bounds and constraints. Where one does not apply, its limit is infinite."""
     never = np.zeros(len(instance.limits), dtype=bool)
-    return _halfspaces(instance.limits.from_step(instance.now), instance, never, never)
+    return _halfspaces(instance.limits.on_the_plan(), instance, never, never)
 
 
 def _halfspaces(rows: Rows, instance: Instance, strict: np.ndarray, held: np.ndarray) -> Halfspaces:

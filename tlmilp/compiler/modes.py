@@ -7,29 +7,29 @@ import numpy as np
 
 from tlmilp.compiler.bounds.reach import HUGE, Boxes, interval_dynamics, unbounded
 from tlmilp.model.arrays import each_step
-from tlmilp.model.numeric.dynamics import Dynamics, History
+from tlmilp.model.numeric.dynamics import Dynamics, Start
 from tlmilp.tolerances import STRICT
 
 Support = Callable[[np.ndarray], np.ndarray]
 
 
-def covering(modes: Sequence[Dynamics], support: Support, history: History) -> tuple[Dynamics, Support]:
+def covering(modes: Sequence[Dynamics], support: Support, start: Start) -> tuple[Dynamics, Support]:
     """One system whose deviations include those under every sequence of modes, with the support of its disturbances.
 
     It is the middle of the modes. What a mode adds to that, on a deviation within the box found so far, is taken as a
     further disturbance. That is exact if the modes pass errors on alike.
     """
-    first, now = modes[0], history.now
+    first = modes[0]
     (B, _), (E, off_E), (transition, off) = (
         _middle_and_radius([getattr(mode, name) for mode in modes]) for name in ("B", "E", "error_transition")
     )
     if not off.any() and not off_E.any():
         return first, support
-    count, size = E.shape[2], len(history.spread)
+    count, size = E.shape[2], len(start.spread)
     widths = np.maximum(first.disturbance.high, -first.disturbance.low)
     extra = np.zeros((first.horizon, size))
-    boxed, pushed = history.spread, np.zeros((0, size, count))  # the effects of each cause so far
-    for step in range(now, first.horizon):
+    boxed, pushed = start.spread, np.zeros((0, size, count))  # the effects of each cause so far
+    for step in range(first.horizon):
         box = np.abs(boxed).sum(axis=1)
         if pushed.size:
             box = box + np.maximum(support(pushed), support(-pushed)).sum(axis=0)
@@ -49,7 +49,7 @@ def _middle_and_radius(stacks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray
     return (low + high) / 2, (high - low) / 2
 
 
-def bound_switches(boxes: Boxes, modes: Sequence[Dynamics], switches: dict[int, int], now: int) -> Boxes:
+def bound_switches(boxes: Boxes, modes: Sequence[Dynamics], switches: dict[int, int]) -> Boxes:
     """`switches` gives the signal that is each state's switch. The next box is the hull of every mode's image."""
     size, horizon = modes[0].A.shape[1], modes[0].horizon
     images = [interval_dynamics(boxes, mode) for mode in modes]
@@ -61,7 +61,7 @@ def bound_switches(boxes: Boxes, modes: Sequence[Dynamics], switches: dict[int, 
         for mode in modes
     ]
     ends, pushes = np.hstack([boxes.high[:, :size], -boxes.low[:, :size]]), np.zeros((horizon + 1, 2 * size))
-    for step in range(now, horizon):
+    for step in range(horizon):
         image, pushes[step] = (
             np.max([weights[step % len(weights)] @ ends[step] + added[step] for weights, added in maps], axis=0)
             for maps in (images, differences)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tlmilp.compiler.alternatives import any_of
 from tlmilp.compiler.bounds.ceilings import Ceilings, half_widths
 from tlmilp.compiler.cost import Charge, charge_objective
 from tlmilp.compiler.encode import equivalence, implication
@@ -15,9 +16,11 @@ from tlmilp.compiler.milp import Milp
 from tlmilp.compiler.tables import Tables, tabulate
 from tlmilp.compiler.unroll import Target, unroll
 from tlmilp.errors import BeyondPrecision, InputError, choice
-from tlmilp.model.lowering.costs import read_objective
+from tlmilp.limits import MAX_UNROLLED
+from tlmilp.model.lowering.costs import plain_costs
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
+from tlmilp.model.system import System
 from tlmilp.solvers.interface import Program
 from tlmilp.tolerances import NOISE, TIE
 
@@ -29,11 +32,29 @@ def compile(problem: Problem, *, encoding: str = "implication") -> Milp:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a tlmilp.Problem but got {problem!r}. A scenario keeps its own in `.problems`.")
     choice("encoding", encoding, ENCODINGS)
+    instance, parts = instance_of(problem), {}
+    if not instance.loop_starts:
+        return _milp_of(instance, problem.system, encoding)
+    for step in instance.loop_starts:
+        part = parts[f"loop_{step}"] = _milp_of(instance.looping_at(step), problem.system, encoding)
+        run = np.concatenate([part.states.ravel(), part.inputs.ravel()])
+        for column in run[np.isinf(part.upper - part.lower)[run]]:
+            name = part.names[column].rpartition("_")[0]
+            raise InputError(f"'{name}' has no bounds, and one MILP for every start of the loop needs them. Add some.")
+        if part.matrix.nnz * instance.horizon > MAX_UNROLLED:
+            raise InputError(
+                f"one MILP for every start of the loop would have about {part.matrix.nnz * instance.horizon:,} "
+                f"entries; the limit is {MAX_UNROLLED:,}. Shorten the horizon, or use solve."
+            )
+    return any_of(parts)
+
+
+def _milp_of(instance: Instance, system: System, encoding: str) -> Milp:
     try:
-        encoded, charge = whole_model(tables_of(instance := instance_of(problem)), encoding)
+        encoded, charge = whole_model(tables_of(instance), encoding)
     except BeyondPrecision as trouble:
         raise InputError(f"{trouble}.") from None
-    frame, builder, system = encoded.frame, encoded.frame.builder, problem.system
+    frame, builder = encoded.frame, encoded.frame.builder
     if builder.curves:
         _refuse_cones(builder.finish())
     if instance.goal == "cost":
@@ -56,9 +77,9 @@ def _refuse_cones(program: Program) -> None:
 
 def tables_of(instance: Instance) -> Tables:
     """A robustness that is part of a cost needs a bound, which takes tables of its own."""
-    terms = (term for cost in instance.costs for term in cost.terms)
+    terms = instance.terms
     if riders := [instance.signals.index(term.helper) for term in terms if term.kind == "robustness" and term.helper]:
-        alone = tabulate(replace(instance, costs=read_objective("robustness", (), (), 0), caps=()))
+        alone = tabulate(replace(instance, costs=plain_costs("robustness"), caps=()))
         if (ceiling := robustness_ceiling(alone, half_widths(alone))) == math.inf:
             raise InputError(
                 "the cost has no minimum, since the spec can hold without reading a signal. Drop robustness."
@@ -84,9 +105,7 @@ def encode(tables: Tables, target: Target, graph: Graph, encoding: str) -> Encod
     encoded = ENCODINGS[encoding](tables, target, graph)
     if graph.root == FALSE:
         encoded.frame.forbid()
-    encoded.frame.builder.whole.append(
-        encoded.frame.inputs[tables.now :, tables.instance.is_whole[tables.rows.states :]]
-    )
+    encoded.frame.builder.whole.append(encoded.frame.inputs[:, tables.instance.is_whole[tables.rows.states :]])
     return encoded
 
 

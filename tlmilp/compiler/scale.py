@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlmilp.model.numeric.disturbance import DisturbanceSet
-from tlmilp.model.numeric.dynamics import Dynamics, History, Mode
+from tlmilp.model.numeric.dynamics import Dynamics, Mode, Start
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.numeric.rows import Rows
 from tlmilp.model.numeric.units import Scale
@@ -30,12 +30,9 @@ def from_scaled(scale: Scale, samples: np.ndarray) -> np.ndarray:
     return scale.origin + scale.units * samples
 
 
-def scaled_history(instance: Instance) -> History:
-    origin, units = (np.split(part, [len(instance.states)]) for part in (instance.scale.origin, instance.scale.units))
-    past = instance.history
-    return History(
-        (past.states - origin[0]) / units[0], (past.inputs - origin[1]) / units[1], past.spread / units[0][:, None]
-    )
+def scaled_start(instance: Instance) -> Start:
+    origin, units = (part[: len(instance.states)] for part in (instance.scale.origin, instance.scale.units))
+    return Start((instance.start.state - origin) / units, instance.start.spread / units[:, None])
 
 
 def scaled_dynamics(instance: Instance, mode: Mode | None = None) -> Dynamics:

@@ -9,13 +9,14 @@ from tlmilp.compiler.bounds.implied import bound_inputs, demanded_rows
 from tlmilp.compiler.bounds.reach import HUGE, Boxes, input_reach, open_boxes, propagate
 from tlmilp.compiler.demands import demands
 from tlmilp.compiler.halfspaces import Halfspaces, hard_halfspaces, spec_halfspaces
+from tlmilp.compiler.limit import tightening_for_ever
 from tlmilp.compiler.modes import bound_switches, covering
-from tlmilp.compiler.scale import scaled_dynamics, scaled_history
+from tlmilp.compiler.scale import scaled_dynamics, scaled_start
 from tlmilp.compiler.support import Rise
 from tlmilp.compiler.tighten import tightening
 from tlmilp.logic.names import hidden
 from tlmilp.logic.normal_form import NormalForm
-from tlmilp.model.numeric.dynamics import Dynamics, History, growth
+from tlmilp.model.numeric.dynamics import Dynamics, Start, growth
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import CLOSED, STRICT, TIE
 
@@ -27,7 +28,7 @@ class Tables:
     instance: Instance
     form: NormalForm
     dynamics: Dynamics
-    history: History
+    start: Start
     rows: Halfspaces  # the spec's half-spaces, tightened
     arrivals: dict[int, int]  # for each swept atom, the row that ends its segment
     hard: Halfspaces  # bounds and constraints, tightened
@@ -40,10 +41,6 @@ class Tables:
     @property
     def steps(self) -> int:
         return self.instance.horizon + 1
-
-    @property
-    def now(self) -> int:
-        return self.history.now
 
     @cached_property
     def margin_unit(self) -> float:
@@ -83,34 +80,40 @@ class Tables:
 
 
 def tabulate(instance: Instance) -> Tables:
-    dynamics, history, form = scaled_dynamics(instance), scaled_history(instance), demands(instance)
+    dynamics, start, form = scaled_dynamics(instance), scaled_start(instance), demands(instance)
     written, arrivals = spec_halfspaces(form, instance)
-    modes, now = [scaled_dynamics(instance, mode) for mode in instance.modes], history.now
+    modes = [scaled_dynamics(instance, mode) for mode in instance.modes]
     names = (hidden("switch", state) for state in instance.states)
     switches = {state: instance.signals.index(name) for state, name in enumerate(names) if name in instance.helpers}
-    tube, support = covering(modes or [dynamics], Rise(dynamics.disturbance), history)
+    tube, support = covering(modes or [dynamics], Rise(dynamics.disturbance), start)
 
     def tightened(given: Halfspaces) -> Halfspaces:
-        rise = np.zeros(given.limits.shape) if instance.is_certain else tightening(given, tube, support, history)
+        if instance.is_certain:
+            rise = np.zeros(given.limits.shape)
+        elif instance.loop_start is None:
+            rise = tightening(given, tube, support, start)
+        else:
+            rise = tightening_for_ever(given, tube, support, start, instance)
         rise[given.reads[:, list(switches.values())].any(axis=1)] = 0.0  # those are the planned run's own dynamics
         return replace(given, limits=given.limits - rise + _lost_in_writing(given))
 
     rows, hard = tightened(written), tightened(hard_halfspaces(instance))
-    is_fixed = _beyond_control(rows, dynamics, now)
-    demanded = demanded_rows(form, replace(rows, limits=np.where(is_fixed, np.inf, rows.limits)))
-    declared = given_boxes(instance, dynamics, history).absorb(hard).absorb(demanded)
+    last = instance.horizon - bool(instance.loop_starts)  # in a loop, the last sample's inputs are not the table's
+    is_fixed = _beyond_control(rows, dynamics)
+    demanded = demanded_rows(form, replace(rows, limits=np.where(is_fixed, np.inf, rows.limits)), last)
+    declared = given_boxes(instance, dynamics, start).absorb(hard).absorb(demanded)
     if switches:
-        declared = bound_switches(declared, modes, switches, now)
-    boxes = propagate(declared, dynamics, now)
-    if not boxes.is_empty and (bounded := bound_inputs(boxes, [hard, demanded], dynamics, now)) is not boxes:
-        boxes = propagate(bound_switches(bounded, modes, switches, now) if switches else bounded, dynamics, now)
-    boxes, least, most = _ranges(rows, boxes, dynamics, history)
+        declared = bound_switches(declared, modes, switches)
+    boxes = propagate(declared, dynamics)
+    if not boxes.is_empty and (bounded := bound_inputs(boxes, [hard, demanded], dynamics)) is not boxes:
+        boxes = propagate(bound_switches(bounded, modes, switches) if switches else bounded, dynamics)
+    boxes, least, most = _ranges(rows, boxes, dynamics, start)
     clearance = _clearance(rows, is_fixed)
-    return Tables(instance, form, dynamics, history, rows, arrivals, hard, declared, boxes, least, most, clearance)
+    return Tables(instance, form, dynamics, start, rows, arrivals, hard, declared, boxes, least, most, clearance)
 
 
-def given_boxes(instance: Instance, dynamics: Dynamics, history: History) -> Boxes:
-    return open_boxes(dynamics, history, (instance.bounds / instance.scale.units[:, None])[instance.first_helper :])
+def given_boxes(instance: Instance, dynamics: Dynamics, start: Start) -> Boxes:
+    return open_boxes(dynamics, start, (instance.bounds / instance.scale.units[:, None])[instance.first_helper :])
 
 
 def _lost_in_writing(rows: Halfspaces) -> np.ndarray:
@@ -123,13 +126,13 @@ def _lost_in_writing(rows: Halfspaces) -> np.ndarray:
     return np.where(reads_states & (rows.rounding > TIE), rows.rounding / 4, 0.0)
 
 
-def _beyond_control(rows: Halfspaces, dynamics: Dynamics, now: int) -> np.ndarray:
-    """Where a row reads only the past, and states that no input has yet had time to reach: (rows, steps)."""
+def _beyond_control(rows: Halfspaces, dynamics: Dynamics) -> np.ndarray:
+    """Where a row reads only states that no input has yet had time to reach: (rows, steps)."""
     size, steps = rows.states, dynamics.horizon + 1
     is_free = np.zeros((steps, rows.normals.shape[2]))
-    is_free[now:, size:] = 1.0
+    is_free[:, size:] = 1.0
     links = dynamics.transition.any(axis=0)
-    for step in range(now, steps - 1):
+    for step in range(steps - 1):
         is_free[step + 1 :, :size] = links @ is_free[step] > 0
         if (is_free[step + 1] == is_free[step]).all():
             break
@@ -149,19 +152,17 @@ def _clearance(rows: Halfspaces, is_fixed: np.ndarray) -> np.ndarray:
     return np.where(rows.strict[:, None], strict, closed)
 
 
-def _ranges(
-    rows: Halfspaces, boxes: Boxes, dynamics: Dynamics, history: History
-) -> tuple[Boxes, np.ndarray, np.ndarray]:
+def _ranges(rows: Halfspaces, boxes: Boxes, dynamics: Dynamics, start: Start) -> tuple[Boxes, np.ndarray, np.ndarray]:
     """Boxes swell under rotation, so there they are cut by the exact reach of the inputs."""
     size = rows.states
     if (dynamics.A >= 0).all() or boxes.is_empty:
         return boxes, *boxes.ranges(rows)
     low, high = np.full(boxes.low.shape, -HUGE), np.full(boxes.low.shape, HUGE)
-    low[:, :size], high[:, :size] = (ends.T for ends in input_reach(np.eye(size)[:, None], boxes, dynamics, history))
-    boxes = propagate(boxes.within(low, high), dynamics, history.now)
+    low[:, :size], high[:, :size] = (ends.T for ends in input_reach(np.eye(size)[:, None], boxes, dynamics, start))
+    boxes = propagate(boxes.within(low, high), dynamics)
     least, most = boxes.ranges(rows)
     tilted = (np.count_nonzero(rows.normals, axis=2) > 1).any(axis=1) & ~rows.normals[..., size:].any(axis=(1, 2))
     if tilted.any() and rows.normals.shape[1] == 1:
-        lowest, highest = input_reach(rows.normals[tilted, :, :size], boxes, dynamics, history)
+        lowest, highest = input_reach(rows.normals[tilted, :, :size], boxes, dynamics, start)
         least[tilted], most[tilted] = np.maximum(least[tilted], lowest), np.minimum(most[tilted], highest)
     return boxes, least, most

@@ -13,6 +13,7 @@ import numpy as np
 from tlmilp.compiler.bounds.ceilings import Ceilings, too_narrow
 from tlmilp.compiler.bounds.last_goal import last_goal
 from tlmilp.compiler.graph import FALSE, TRUE, Graph
+from tlmilp.compiler.laps import Laps
 from tlmilp.compiler.tables import Tables
 from tlmilp.logic.normal_form import BOTTOM, PAST, TOP, Node, Op
 from tlmilp.tolerances import TIE
@@ -25,6 +26,7 @@ class Target:
     The robustness must be at least `floor`; if `ceiling` is higher, it is a variable between the two. The plan must
     complete by `deadline`; with `timed`, the completion step is a variable. With `cut`, whatever the spec asks after
     that step is taken for granted, as are the `waived` nodes of the normal form. Both give a relaxation.
+    A plan that repeats is never cut.
     `earliest` must be a step before which no plan completes.
     """
 
@@ -42,36 +44,47 @@ def unroll(
 ) -> Graph:
     """`ruled_out` gives, for nodes of the normal form, steps at which they are known to be false."""
     graph = Graph(tables.steps, len(tables.rows))
-    if not tables.boxes.is_empty:
-        graph.root = _Unroller(tables, ceilings, target, graph).run(ruled_out or {})
+    if tables.boxes.is_empty:
+        return graph
+    false_at = too_narrow(tables, ceilings, target.floor)
+    for index, steps in (ruled_out or {}).items():
+        false_at[index] = false_at.get(index, []) + steps
+    leaves = _leaves(tables, target)
+    if tables.instance.loop_starts:
+        laps = Laps(tables, graph, leaves, false_at, target.waived)
+        graph.root = laps.root(target.deadline, target.timed)
+    else:
+        graph.root = _Unroller(tables, leaves, target, graph).run(false_at)
     return graph
 
 
+def _leaves(tables: Tables, target: Target) -> np.ndarray:
+    leaves = np.arange(tables.rows.limits.size).reshape(tables.rows.limits.shape)
+    limits = tables.limits_at(target.floor)
+    leaves[(tables.least > limits + TIE) | (limits == -math.inf)] = FALSE
+    leaves[tables.rows.limits == math.inf] = TRUE
+    if target.ceiling < math.inf:
+        leaves[tables.most <= tables.limits_at(max(target.floor, target.ceiling)) + TIE] = TRUE
+    else:  # only a bound on the robustness is wanted
+        leaves[~tables.is_scored[:, None] & (leaves != FALSE)] = TRUE
+    return leaves
+
+
 class _Unroller:
-    def __init__(self, tables: Tables, ceilings: Ceilings, target: Target, graph: Graph) -> None:
+    def __init__(self, tables: Tables, leaves: np.ndarray, target: Target, graph: Graph) -> None:
         self.form, self.arrivals, self.graph = tables.form, tables.arrivals, graph
         self.last = tables.steps - 1
         self.cut = self.last if target.cut is None else min(target.cut, self.last)
         self.deadline = self.last if target.deadline is None else min(target.deadline, self.last)
         self.counting = target.timed or self.deadline < self.last
         self.clock = [graph.clock_row * graph.steps + k if target.timed and k else TRUE for k in range(self.cut + 1)]
-        self.too_narrow = too_narrow(tables, ceilings, target.floor)
-
-        leaves = np.arange(tables.rows.limits.size).reshape(tables.rows.limits.shape)
-        limits = tables.limits_at(target.floor)
-        leaves[(tables.least > limits + TIE) | (limits == -math.inf)] = FALSE
-        leaves[tables.rows.limits == math.inf] = TRUE
-        if target.ceiling < math.inf:
-            leaves[tables.most <= tables.limits_at(max(target.floor, target.ceiling)) + TIE] = TRUE
-        else:  # only a bound on the robustness is wanted
-            leaves[~tables.is_scored[:, None] & (leaves != FALSE)] = TRUE
         leaves[:, self.cut + 1 :] = TRUE
         self.leaves: list[list[int]] = leaves[:, : self.cut + 2].tolist()
         self.waived, self.earliest = target.waived, target.earliest
         self.last_goal = last_goal(self.form, self.last) if target.earliest else None
         self.values: dict[tuple[int, bool], list[int]] = {}
 
-    def run(self, ruled_out: Mapping[int, list[int]]) -> int:
+    def run(self, false_at: Mapping[int, list[int]]) -> int:
         spans = self.spans()
         for index, counted in sorted(spans):
             first, last = spans[index, counted]
@@ -81,7 +94,7 @@ class _Unroller:
             if first <= last:
                 known = self.graph.first_gate + len(self.graph.children)
                 values[first : last + 1] = self.expand(index, counted, range(first, last + 1))
-                for step in (*self.too_narrow.get(index, ()), *ruled_out.get(index, ())):
+                for step in false_at.get(index, ()):
                     if step <= last:
                         values[step] = FALSE
                 for step in range(first, last + 1):

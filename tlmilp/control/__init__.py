@@ -1,1 +1,1 @@
-"""Closed-loop control and simulation."""
+"""Closed-loop control."""

@@ -1,46 +1,45 @@
-"""Closed-loop planning with a shrinking horizon."""
+"""Closed-loop planning, up to the horizon or without end."""
 
-from collections.abc import Mapping
+import math
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tlmilp.compiler.scale import to_scaled
-from tlmilp.compiler.unroll import Target
-from tlmilp.control.measuring import extended
-from tlmilp.control.memory import first_open_step, monitor_of_the_past, resumed, spliced
-from tlmilp.errors import InputError, choice
-from tlmilp.judge.replay import follow
-from tlmilp.logic import formula as f
-from tlmilp.logic.walking import conjuncts, own_words
-from tlmilp.model.arrays import numbers
-from tlmilp.model.lowering.lower import binder_of, definitions_of, lowered
-from tlmilp.model.numeric.dynamics import History, samples
-from tlmilp.model.numeric.instance import Instance
-from tlmilp.model.problem import Problem, instance_of, standing_for
+from tlmilp.control.accounts import Accounts, Reading
+from tlmilp.control.lookout import Lookout
+from tlmilp.control.measuring import Values, first_start, next_state, spread_of, vector_of
+from tlmilp.control.policy import Policy, carried_run
+from tlmilp.control.promises import Promises
+from tlmilp.control.record import Record
+from tlmilp.control.replanning import Replan
+from tlmilp.errors import InputError
+from tlmilp.judge.strays import strays
+from tlmilp.model.numeric.dynamics import Start, samples
+from tlmilp.model.problem import Problem, standing_for
 from tlmilp.model.propositions import Proposition
 from tlmilp.model.result import Result
-from tlmilp.search.repair import plan_near
-from tlmilp.search.state import Search
+from tlmilp.solving.attempt import Attempt
 from tlmilp.solving.options import Options
-from tlmilp.solving.solve import solve_problem
 from tlmilp.tolerances import CLOSED, NOISE, ROUNDING
 
-_OVER = "step {}: the horizon is reached, so there is no input. Start a new Controller to go on."
-
-Values = Mapping[str, float] | ArrayLike
+NEAR_THE_END = "the horizon ends"
+_GO_ON = "Use Controller(problem, receding=True) to go on without end."
+_KEEPING = "Keeping the rest of the last plan"
+_WRAPPING_UP = 0.003  # seconds of a time limit that are kept back for the answer
 
 
 @dataclass(frozen=True)
 class Decision:
-    """What to apply at `step`, and the plan it comes from.
+    """What to apply at `step`, and the plan it comes from. That plan's step 0 is step `plan_start` of the run.
 
-    `guaranteed` is False if no verified plan exists from the measured state, so that `inputs` only carry on with the
-    last plan. `broken` lists the conjuncts of the spec that the run has broken so far. `inputs` is empty at the
-    horizon, and when there has never been a plan; the input is then taken to be as near zero as its bounds allow.
+    `guaranteed` says that a verified plan meets all that the run still owes: up to the horizon, over the look-ahead if
+    the controller recedes, and for ever with `repeat`. `broken` lists the conjuncts of the spec that the run has broken
+    so far. `inputs` is empty at the horizon, and when there has never been a plan; the input is then taken to be as
+    near zero as its bounds allow.
     """
 
     step: int
@@ -49,190 +48,214 @@ class Decision:
     guaranteed: bool
     broken: tuple[str, ...]
     warnings: tuple[str, ...]
+    plan_start: int = 0
 
 
 class Controller:
-    """Call `step` once a sample with the measured state. `options` are encoding, solver, time_limit and threads."""
+    """Call `step` once a sample with the measured state. `options` are encoding, solver, time_limit, threads and gap.
 
-    def __init__(self, problem: Problem, **options: Any) -> None:
+    It plans up to the problem's horizon, and ends there. If it is `receding`, or the problem repeats, it always looks
+    that many steps ahead, and never ends.
+    """
+
+    def __init__(self, problem: Problem, *, receding: bool = False, **options: Any) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"expected a tlmilp.Problem but got {problem!r}. Give each agent a controller of its own.")
-        self._options = replace(Options(**options), explain=False)
-        self._problem, self._instance = problem, instance_of(problem)
-        self._sources = definitions_of(problem, problem.propositions, problem.horizon)
-        self._history: History | None = None  # its inputs include the one last handed out
-        self._plan: Result | None = None
-        self._resumed_at: dict[int, int] = {}
-        self._broken: dict[str, None] = {}
-        self._is_as_promised = True  # since the last plan, the sets are the same and its policy has been applied
+        self._problem, self._options = problem, replace(Options(**options), explain=False)
+        self._lookout = Lookout.at_the_start(problem, receding := receding or problem.repeat)
+        self._accounts, self._spread = Accounts(self._lookout), spread_of(problem)
+        self._record = None if receding else Record(problem)
+        is_eager = self._lookout.instance.goal in ("feasible", "time")
+        conjuncts = len(self._accounts.texts) * receding
+        self._promises = Promises(self._accounts.owed, conjuncts, problem.horizon, is_eager, not problem.repeat)
+        self._now, self._inputs = -1, np.zeros(len(self._lookout.instance.inputs))
+        self._policy: Policy | None = None
+        self._is_covered = False  # all that has happened since the policy was made is as it allowed for
+        self._first_plan: Result | None = None
+        self._has_warned_of_forecasts = False
 
     def step(
-        self, state: Values, propositions: Mapping[str, Proposition] | None = None, applied: Values | None = None
+        self,
+        state: Values,
+        propositions: Mapping[str, Proposition] | None = None,
+        applied: Values | None = None,
+        series: Mapping[str, ArrayLike] | None = None,
     ) -> Decision:
         """Replan from `state`.
 
         `propositions` replace those of the same names from this step on; moving sets count steps from the first call.
-        `applied` is the previous input, if it differed from the one handed out.
+        `applied` is the previous input, if it differed from the one handed out. `series` are new forecasts, each
+        starting at this step.
         """
-        history = self._extended(state, applied)
-        now, system = history.now, self._problem.system
-        self._instance = replace(self._instance, history=history)
-        self._is_as_promised &= not propositions and applied is None
-        if propositions:
-            self._update(propositions)
-        if propositions or (now == 0 and not np.array_equal(history.states[0, : len(system.states)], system.start)):
-            self._instance = self._instance.remeasured()
-        broken_before = len(self._broken)
-        problem, carried = self._problem, self._carried_run()
-        result, guaranteed = self._plan, False
-        if now < problem.horizon:
-            result = self._replan(carried, bool(propositions))
-            guaranteed = result.has_plan
-        if not guaranteed and self._is_within_the_tube(history):
-            return self._carry_on(history, carried)
-        if not guaranteed and self._note_broken() and now < problem.horizon:
-            result = self._replan(carried, True)
-            guaranteed = result.has_plan
-        result = result or Result(problem, "unknown")
-        warnings = [f"step {now}: the run has broken '{text}'." for text in list(self._broken)[broken_before:]]
-        warnings += self._outside_bounds(history)
-
-        if now == problem.horizon:
-            self._history = history
-            return Decision(now, {}, result, not self._broken, tuple(self._broken), (*warnings, _OVER.format(now)))
-        self._is_as_promised = guaranteed
-        if guaranteed:
-            self._plan, inputs = result, result._arrays()[1][now]
-            if result.status == "feasible":
-                kept = carried is not None and self._are_alike(samples(*result._arrays()), carried)
-                warnings.append(f"step {now}: {result.warnings[0]}" + " Keeping the rest of the last plan." * kept)
-        else:
-            cause = "no plan exists from here." if result.status == "infeasible" else result.warnings[0]
-            if carried is None or self._plan is None:
-                idle = np.clip(0.0, *self._instance.bounds[len(self._instance.states) :].T)
-                self._history = replace(history, inputs=np.vstack([history.inputs, idle]))
-                return Decision(now, {}, result, False, tuple(self._broken), (*warnings, f"step {now}: {cause}"))
-            warnings.append(f"step {now}: {cause} Keeping the rest of the last plan, without a guarantee.")
-            inputs = np.clip(carried[now], *self._instance.bounds.T)[len(self._instance.states) :]
-        return self._decided(history, inputs, guaranteed, warnings)
-
-    def _decided(self, history: History, inputs: np.ndarray, guaranteed: bool, warnings: list[str]) -> Decision:
-        assert self._plan is not None
-        self._history = replace(history, inputs=np.vstack([history.inputs, inputs]))
-        named = dict(zip(self._problem.system.inputs, inputs.tolist(), strict=False))
-        return Decision(history.now, named, self._plan, guaranteed, tuple(self._broken), tuple(warnings))
-
-    def _is_within_the_tube(self, history: History) -> bool:
-        """Noise can put a measurement where no new plan starts, though all is as the last plan allowed for."""
-        if not self._problem.noise or self._plan is None or not self._is_as_promised:
-            return False
-        for name, measured in zip(self._problem.system.states, history.states[-1], strict=False):
-            low, high = (ends[history.now] for ends in self._plan.tube[name])
-            if max(low - measured, measured - high) > self._doubt(name, measured):
-                return False
-        return True
-
-    def _doubt(self, name: str, measured: float) -> float:
-        noise = (self._problem.noise or {}).get(name, 0.0)
-        return noise + max(CLOSED * self._instance.units[name], 2 * ROUNDING * abs(measured))
-
-    def _carry_on(self, history: History, carried: np.ndarray | None) -> Decision:
-        assert self._plan is not None and carried is not None
-        if history.now < self._problem.horizon:
-            return self._decided(history, carried[history.now, len(self._instance.states) :], True, [])
-        self._history = history
-        return Decision(
-            history.now, {}, self._plan, not self._broken, tuple(self._broken), (_OVER.format(history.now),)
+        ends_at = time.perf_counter() + (
+            math.inf if (limit := self._options.time_limit) is None else limit - _WRAPPING_UP
         )
+        if self._now == self._lookout.view.ends_at:
+            raise InputError(f"the horizon of {self._problem.horizon} steps is over. {_GO_ON}")
+        self._take_in(state, propositions, applied, series)
+        if self._now == self._lookout.view.ends_at:
+            result = self._policy.result if self._policy else Result(self._problem, "unknown")
+            return self._decision(
+                {}, result, not self._accounts.broken, [f"the horizon is reached, so there is no input. {_GO_ON}"]
+            )
+        if self._policy and self._is_covered and self._has_nothing_to_gain(self._policy):
+            return self._following(self._policy, True, [])
+        return self._replanned(Replan(self._lookout, self._accounts, self._record, self._options, ends_at))
 
-    def _begin_with(self, plan: Result, is_applied: bool = True) -> None:
-        """Take a plan that is already at hand, and perhaps its first step."""
-        states, inputs = plan._arrays()
-        self._plan = plan
-        self._history = History(states[:1], inputs[:1], self._instance.history.spread) if is_applied else None
+    def _begin_with(self, plan: Result) -> None:
+        """Try a plan that is already at hand before any other."""
+        self._first_plan = plan
 
-    def _extended(self, state: Values, applied: Values | None) -> History:
-        system, past = self._problem.system, self._history
-        measured = _vector(state, system.states, "state")
-        if past is None:
-            return extended(self._problem, None, measured)
-        if len(past.states) > self._problem.horizon:
-            raise InputError(f"the horizon of {self._problem.horizon} steps is over. Start a new Controller.")
-        if applied is not None:
-            past = replace(past, inputs=past.inputs.copy())
-            past.inputs[-1, : len(system.inputs)] = _vector(applied, system.inputs, "input")
-        return extended(self._problem, past, measured)
+    def _take_in(self, state: Values, propositions: Any, applied: Values | None, series: Any) -> None:
+        """All that can be refused comes before anything is changed."""
+        system, before, now, inputs = self._problem.system, self._lookout, self._now + 1, self._inputs.copy()
+        measured, view = vector_of(state, system.states, "state"), before.with_news(now, propositions, series)
+        if applied is not None and now:
+            inputs[: len(system.inputs)] = vector_of(applied, system.inputs, "input")
+        start = (
+            Start(next_state(before.instance, inputs, measured), self._spread)
+            if now
+            else first_start(self._problem, measured)
+        )
+        lookout, is_last = before.moved(view, start), now == view.ends_at
+        self._lookout, self._now = lookout, now
+        states = np.array([before.instance.start.state, start.state])
+        reading = Reading(before, states, inputs, None if is_last else 1)
+        if now:
+            self._is_covered &= np.array_equal(inputs, self._inputs) and self._is_as_modelled(before, states, inputs)
+            self._accounts.complete(
+                reading, self._vouched(now - 1), self._policy.plan.robustness if self._policy else 0.0
+            )
+            if self._record:
+                self._record.add(reading, inputs, self._vouched(now - 1))
+        self._is_covered &= not before.has_news(view)
+        if self._record and view.forecasts is not before.view.forecasts:
+            self._record.take_forecasts(lookout)
+        if is_last:
+            self._accounts.begin(Reading(lookout, states, inputs, None), 1, self._vouched(now), True)
+        elif now and not before.has_news(view):
+            self._accounts.begin(reading, 1, self._vouched(now), False)
+        else:
+            self._accounts.begin(Reading(lookout, states[[1, 1]], inputs, 0), 0, self._vouched(now), False)
 
-    def _update(self, propositions: Mapping[str, Proposition]) -> None:
-        problem, past = self._problem, monitor_of_the_past(self._instance)
-        sources, binder = dict(self._sources), binder_of(problem, problem.horizon, self._sources)
-        for name, new in definitions_of(problem, propositions, problem.horizon).items():
-            old = binder.definition(choice("proposition", name, sources))
-            sources[name] = spliced(old, new, past, self._instance.now)
-        instance = lowered(problem, sources, self._instance)
-        self._instance = replace(instance, history=self._instance.history)
-        self._sources = sources
+    def _vouched(self, step: int) -> Callable[[int], bool]:
+        policy = self._policy if self._is_covered else None
+        return lambda condition: policy is not None and policy.relies_on(condition, step)
 
-    def _still_owed(self) -> Instance:
-        parts = enumerate(conjuncts(self._instance.formula))
-        owed = (resumed(part, self._resumed_at[i]) if i in self._resumed_at else part for i, part in parts)
-        return replace(self._instance, formula=f.And(tuple(owed)))
+    def _is_as_modelled(self, before: Lookout, states: np.ndarray, inputs: np.ndarray) -> bool:
+        """Whether the last step, and the measurement, can be put down to disturbances and noise within their bounds."""
+        if (
+            self._policy is None
+            or strays(before.instance, states, inputs[None], np.abs(self._spread).sum(axis=1)).any()
+        ):
+            return False
+        step = self._now if self._record else self._policy.step_at(self._now)
+        tube = {name: (low[step], high[step]) for name, (low, high) in self._policy.result.tube.items()}
+        return not self._outside(tube)
 
-    def _note_broken(self) -> bool:
-        owed = self._still_owed()
-        past = monitor_of_the_past(owed)
-        lost = [index for index, part in enumerate(conjuncts(owed.formula)) if not past.holds(part)[0]]
-        for index in lost:
-            self._broken[own_words(conjuncts(self._instance.formula)[index])] = None
-            self._resumed_at[index] = first_open_step(conjuncts(owed.formula)[index], past)
-        return bool(lost)
-
-    def _outside_bounds(self, history: History) -> list[str]:
-        found = []
-        for name, value in zip(self._problem.system.states, history.states[-1], strict=False):
-            low, high = self._problem.system.bounds[name]
-            if max(low - value, value - high) > self._doubt(name, value):
-                found.append(f"step {history.now}: '{name}' is {value:g}, outside its bounds [{low:g}, {high:g}].")
+    def _outside(self, ranges: Mapping[str, tuple[float, float]]) -> dict[str, float]:
+        """The states that are measured farther outside their ranges than noise can explain."""
+        instance, found = self._lookout.instance, {}
+        for name, value in zip(self._problem.system.states, instance.start.state.tolist(), strict=False):
+            doubt = (self._problem.noise or {}).get(name, 0.0) + max(
+                CLOSED * instance.units[name], 2 * ROUNDING * abs(value)
+            )
+            if max(ranges[name][0] - value, value - ranges[name][1]) > doubt:
+                found[name] = value
         return found
 
-    def _carried_run(self) -> np.ndarray | None:
-        """The last plan's policy, followed from the measured state."""
-        if self._plan is None:
-            return None
-        instance, (states, inputs) = self._instance, self._plan._arrays()
-        inputs[: instance.now] = instance.history.inputs
-        return samples(*follow(instance, states, inputs))
+    def _has_nothing_to_gain(self, policy: Policy) -> bool:
+        """With no objective any loop will do. And the rest of a best plan is best, if nothing can be learnt."""
+        if self._problem.repeat:
+            return policy.instance.goal == "feasible"
+        return bool(self._record) and policy.result.status == "optimal" and policy.instance.is_certain
 
-    def _are_alike(self, run: np.ndarray, other: np.ndarray) -> bool:
-        return bool((np.abs(run - other) <= NOISE * self._instance.scale.units).all())
+    def _replanned(self, replan: Replan) -> Decision:
+        policy, accounts, instance = self._policy, self._accounts, self._lookout.instance
+        if policy:
+            replan.hint = carried_run(instance, policy.plan.samples, policy.plan.loop_start, self._now - policy.made_at)
+            replan.loop_start = policy.plan.loop_start
+            replan.keeps_pace = bool(self._record) and self._is_covered and self._problem.minimize is None
+        elif self._first_plan and self._now == 0:
+            replan.hint = carried_run(instance, samples(*self._first_plan._arrays()), self._first_plan.loop_start, 0)
+            replan.loop_start, replan.is_trusted = self._first_plan.loop_start, not instance.start.spread.any()
+        offers = self._promises.offers(self._lookout.skeleton, self._now)
+        attempt, made = replan.best(offers)
+        may_keep = policy is not None and self._is_covered and (bool(self._record) or self._problem.repeat)
+        if (
+            not attempt.plan
+            and not may_keep
+            and (accounts.strike_off_the_hopeless(self._lookout) or replan.loop_start is not None)
+        ):
+            replan.loop_start = None
+            attempt, made = replan.best(offers)
+        elif accounts.doubted:
+            accounts.strike_off_the_hopeless(self._lookout)
+        refused = self._promises.make(made, set(offers).difference(made) if attempt.plan else set(), self._now)
+        notes = [
+            f"no plan meets the open goal of '{accounts.texts[number]}' within the look-ahead, so it is carried "
+            "forward. Lengthen the horizon if that lasts."
+            for number in sorted(refused)
+        ]
+        if attempt.plan:
+            return self._adopted(attempt, replan.hint, True, notes)
+        result = attempt.result(self._problem)
+        cause = "no plan exists from here." if result.status == "infeasible" else result.warnings[0]
+        if policy and may_keep:  # noise, or a loop that must close, can rule out a fresh plan while all is well
+            return self._following(policy, True, [f"{cause} {_KEEPING}."] * (result.status != "infeasible"))
+        if recovery := replan.recovery():
+            is_in_sight = recovery[1] <= instance.horizon
+            outlook = (
+                f"is met again in {recovery[1]} steps" if is_in_sight else "is set aside, since it is out of reach"
+            )
+            return self._adopted(recovery[0], None, False, [f"{cause} What has been broken {outlook}."])
+        if policy:
+            return self._following(policy, False, [f"{cause} {_KEEPING}, without a guarantee."])
+        self._inputs = np.clip(0.0, *instance.bounds[len(instance.states) :].T)
+        return self._decision({}, result, False, [cause])
 
-    def _replan(self, carried: np.ndarray | None, changed: bool) -> Result:
-        problem = standing_for(self._problem, self._still_owed())
-        return solve_problem(problem, self._options, warm_start=partial(self._warm_start, carried, changed))
+    def _adopted(self, attempt: Attempt, hint: np.ndarray | None, guaranteed: bool, notes: list[str]) -> Decision:
+        plan, lookout = attempt.plan, self._lookout
+        assert plan is not None
+        result = attempt.result(standing_for(self._problem, lookout.instance), with_caveats=bool(self._record))
+        if result.status == "feasible":
+            is_kept = hint is not None and (np.abs(plan.samples - hint) <= NOISE * lookout.instance.scale.units).all()
+            notes = [*notes, result.warnings[0] + f" {_KEEPING}." * bool(is_kept and self._policy)]
+        elif attempt.instance.loop_starts != lookout.instance.loop_starts:  # other loops were not tried
+            result = replace(result, status="feasible", bound=None)
+        result = self._record.whole(result, plan, lookout) if self._record else result
+        self._policy = Policy(plan, attempt.instance, result, self._now, lookout.skeleton.conditions)
+        return self._following(self._policy, guaranteed, notes)
 
-    def _warm_start(self, carried: np.ndarray | None, changed: bool, search: Search) -> None:
-        if carried is None or self._plan is None:
-            return
-        run = to_scaled(search.instance.scale, carried)
-        plan = search.offer(run)
-        if plan is None:
-            search.engine.spend()
-            plan_near(search, run, Target())
-        elif not changed:
-            search.latest = plan.completion_step if self._problem.minimize is None else search.latest
-            # With nothing learnt, what is left is a part of the last problem, so its bound stands.
-            as_planned = self._are_alike(carried, samples(*self._plan._arrays()))
-            if as_planned and instance_of(self._problem).is_certain and self._plan.bound is not None:
-                search.raise_bound(-self._plan.bound if search.instance.is_maximised else self._plan.bound)
+    def _following(self, policy: Policy, guaranteed: bool, notes: list[str]) -> Decision:
+        self._inputs, self._is_covered = policy.inputs_at(self._now, self._lookout.instance.start.state), guaranteed
+        named = dict(zip(self._problem.system.inputs, self._inputs.tolist(), strict=False))
+        return self._decision(named, policy.result, guaranteed, notes)
 
+    def _decision(self, inputs: dict[str, float], plan: Result, guaranteed: bool, notes: list[str]) -> Decision:
+        accounts, bounds = self._accounts, self._problem.system.bounds
+        outside = [
+            f"'{name}' is {value:g}, outside its bounds [{bounds[name][0]:g}, {bounds[name][1]:g}]."
+            for name, value in self._outside(bounds).items()
+        ]
+        return Decision(
+            self._now,
+            inputs,
+            plan,
+            guaranteed and not accounts.is_in_doubt(accounts.given_up if self._record else accounts.just_lost),
+            tuple(dict.fromkeys(accounts.texts[number] for number in accounts.broken)),
+            tuple(f"step {self._now}: {text}" for text in (*accounts.take_news(), *outside, *notes, *self._notices())),
+            0 if self._record or not self._policy else self._policy.made_at,
+        )
 
-def _vector(given: Values, names: tuple[str, ...], kind: str) -> np.ndarray:
-    if isinstance(given, Mapping):
-        for name in names:
-            if name not in given:
-                raise InputError(f"the {kind} '{name}' is missing. Give a value for each of {', '.join(names)}.")
-        given = [given[name] for name in names]
-    vector = numbers(given, f"the {kind}").reshape(-1)
-    if len(vector) != len(names):
-        raise InputError(f"the {kind} has {len(vector)} entries. Give one for each of {', '.join(names)}.")
-    return vector
+    def _notices(self) -> list[str]:
+        view, left = self._lookout.view, self._lookout.view.ends_at - self._now
+        if 0 < left <= max(self._problem.horizon // 10, 1):
+            return [f"{NEAR_THE_END} in {left:g} step{'s' * (left > 1)}, and with it the inputs. {_GO_ON}"]
+        short = [
+            name for name, one in view.forecasts.items() if one.first + len(one.values) < view.first + view.horizon
+        ]
+        is_new, self._has_warned_of_forecasts = not self._has_warned_of_forecasts, bool(short)
+        return [
+            f"series '{name}' ends within the look-ahead, so its last value is repeated." for name in short if is_new
+        ]

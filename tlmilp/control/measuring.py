@@ -1,29 +1,49 @@
-"""From a measurement of the user's states to the history of all the states."""
+"""From measurements to the states that a plan starts from, and to the truth of conditions."""
+
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from tlmilp.errors import InputError
+from tlmilp.judge.verify import narrowing, signals_of
+from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.names import first_source, hidden, source_of
-from tlmilp.model.numeric.dynamics import History
+from tlmilp.model.arrays import numbers
+from tlmilp.model.numeric.dynamics import Start
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
 
+Values = Mapping[str, float] | ArrayLike
 
-def extended(problem: Problem, past: History | None, measured: np.ndarray) -> History:
-    """`past` already holds the input of the step before."""
+
+def vector_of(given: Values, names: tuple[str, ...], kind: str) -> np.ndarray:
+    if isinstance(given, Mapping):
+        for name in names:
+            if name not in given:
+                raise InputError(f"the {kind} '{name}' is missing. Give a value for each of {', '.join(names)}.")
+        given = [given[name] for name in names]
+    vector = numbers(given, f"the {kind}").reshape(-1)
+    if len(vector) != len(names):
+        raise InputError(f"the {kind} has {len(vector)} entries. Give one for each of {', '.join(names)}.")
+    return vector
+
+
+def first_start(problem: Problem, measured: np.ndarray) -> Start:
     instance, values = instance_of(problem), dict(zip(problem.system.states, measured, strict=True))
-    if past is None:
-        for name, start in zip(instance.states, instance.history.states[0], strict=True):
-            values[name] = values.get(first_source(name), start)
-        return History(np.array([list(values.values())]), instance.history.inputs, _spread(problem, False))
-    dynamics = instance.dynamics
-    calm = dynamics.advance(past.now - 1, past.states[-1], past.inputs[-1], dynamics.disturbance.centre)
     state = [
-        shifted if source_of(name) else values.get(name, 0.0)
-        for name, shifted in zip(instance.states, calm, strict=True)
+        values.get(first_source(name), own) for name, own in zip(instance.states, instance.start.state, strict=True)
     ]
-    return History(np.vstack([past.states, state]), past.inputs, _spread(problem, True))
+    return Start(np.array(state), spread_of(problem, has_been_disturbed=False))
 
 
-def _spread(problem: Problem, has_been_disturbed: bool) -> np.ndarray:
+def next_state(before: Instance, inputs: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The measurement, with the hidden states that follow it."""
+    calm = before.dynamics.advance(0, before.start.state, inputs, before.dynamics.disturbance.centre)
+    return np.append(measured, (calm * [source_of(name) is not None for name in before.states])[len(measured) :])
+
+
+def spread_of(problem: Problem, has_been_disturbed: bool = True) -> np.ndarray:
     """A state and its `prev` are known to within the noise. Nobody measures the `prev` of a disturbance."""
     instance, noise = instance_of(problem), problem.noise or {}
     pushes = instance.dynamics.disturbance
@@ -34,3 +54,24 @@ def _spread(problem: Problem, has_been_disturbed: bool) -> np.ndarray:
         if radius:  # the truth and the noise add up to what was measured
             spread[instance.states.index(hidden("noise", name)), instance.states.index(name)] = -radius
     return spread[:, spread.any(axis=0)]
+
+
+def monitor_of(
+    instance: Instance, states: np.ndarray, inputs: np.ndarray, known_through: int | None, doubt: int, margin: bool
+) -> Monitor:
+    """Of measured samples. With a `doubt` of 1 it says what is sure to hold, and with -1 what may."""
+    spread = dict(zip(instance.states, instance.start.spread, strict=True))
+    exact = np.zeros(instance.start.spread.shape[1])
+
+    def worst_rise(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
+        errors = weights @ np.reshape([spread.get(name, exact) for name in names], (len(names), len(exact)))
+        return doubt * np.abs(errors).sum(axis=2).T + (narrowing(instance, names, weights) if margin else 0.0)
+
+    return Monitor(
+        signals_of(instance, states, inputs),
+        len(states),
+        inputs=instance.inputs,
+        units=instance.units,
+        worst_rise=worst_rise if len(exact) or (margin and instance.margin) else None,
+        known_through=known_through,
+    )

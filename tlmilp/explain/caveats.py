@@ -9,14 +9,16 @@ from tlmilp.compiler.bounds.reach import HUGE
 from tlmilp.compiler.halfspaces import spec_halfspaces
 from tlmilp.compiler.scale import to_scaled
 from tlmilp.judge.verify import Plan
+from tlmilp.limits import MAX_HORIZON
 from tlmilp.logic import formula as f
 from tlmilp.logic.invariants import doors, invariants
 from tlmilp.logic.monitoring.blame import steps_text
 from tlmilp.logic.normal_form import normal_form
 from tlmilp.logic.walking import own_words, walk_signed
+from tlmilp.model.numeric.dynamics import growth
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.search.selection import Truths
-from tlmilp.tolerances import CLOSED, GAP
+from tlmilp.tolerances import CLOSED, GAP, ROUNDING
 
 _MOST_NAMED = 5
 
@@ -36,7 +38,7 @@ def cut_windows(instance: Instance, plan: Plan) -> list[str]:
         return judgement.completion_step != plan.completion_step or weaker
 
     suspects = list(bounded.values())
-    if not suspects or not relies_on(suspects):
+    if not suspects or instance.loop_starts or not relies_on(suspects):
         return []
     culprits = [node for node in suspects[: 10 * _MOST_NAMED] if relies_on([node])] or suspects
     texts = dict.fromkeys(own_words(node) for node in culprits)
@@ -47,6 +49,12 @@ def cut_windows(instance: Instance, plan: Plan) -> list[str]:
     ]
 
 
+def unstable_loop(instance: Instance) -> list[str]:
+    if not instance.loop_starts or growth(instance.dynamics.error_transition, MAX_HORIZON) * ROUNDING < CLOSED:
+        return []
+    return ["the plant is unstable, so on a real one the least error will grow until the loop is lost. Add [feedback]."]
+
+
 def crossings(instance: Instance, plan: Plan, between_samples: bool | str) -> list[str]:
     """Invariants and doors that hold at the samples but not on the straight segments between them."""
     kept_up: list[tuple[f.Formula, f.Always, str]] = (
@@ -54,6 +62,8 @@ def crossings(instance: Instance, plan: Plan, between_samples: bool | str) -> li
     )
     for door in doors(instance.formula) if between_samples != "all" else ():
         arrivals = np.flatnonzero(plan.monitor.holds(door.right)[door.window.low :]) + door.window.low
+        if not len(arrivals):  # it opens on a later lap
+            continue
         last = int(arrivals[0]) - (not plan.monitor.holds(door.left)[arrivals[0]])  # it need not hold on arrival
         kept_up.append((door, f.Always(door.left, f.Window(0, last)), '"all"'))
     found = []
@@ -73,7 +83,7 @@ def _crossed_at(instance: Instance, invariant: f.Always, samples: np.ndarray) ->
         return []
     rows, _ = spec_halfspaces(form, instance)
     steps = np.arange(instance.horizon)
-    steps = steps[(steps >= max(invariant.window.low, instance.now)) & (steps < invariant.window.high)]
+    steps = steps[(steps >= invariant.window.low) & (steps < invariant.window.high)]
     limits = np.clip(rows.limits, -HUGE, HUGE)
     values = rows.values(samples)
     slack = np.maximum(CLOSED, rows.rounding)

@@ -1,15 +1,18 @@
 """Why a problem is infeasible, and what would make it feasible."""
 
 import contextlib
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+from typing import TypeVar
 
-import numpy as np
-
-from tlmilp.compiler.tables import given_boxes
 from tlmilp.errors import BeyondPrecision, InputError
-from tlmilp.explain import remedies
+from tlmilp.explain import causes, remedies
+from tlmilp.explain.levers import Limits, inequalities
+from tlmilp.explain.onset import first_hopeless_step, reach_of
 from tlmilp.logic import formula as f
 from tlmilp.logic.walking import conjuncts, own_words
 from tlmilp.model.numeric.instance import Instance
@@ -19,7 +22,10 @@ from tlmilp.search import strategies
 from tlmilp.search.engine import OutOfTime
 from tlmilp.search.state import Search
 
-_SECONDS_A_REMEDY = 10.0
+Item = TypeVar("Item")
+
+_SECONDS_A_STAGE = 10.0
+_MOST_LEVERS = 24
 
 
 class Explanation:
@@ -28,21 +34,33 @@ class Explanation:
     def __init__(self, problem: Problem, search: Search) -> None:
         self._search, self._problem = search, problem
         self._engine, self._instance = search.engine, search.instance.without_costs()
-        self._conflict: Sequence[f.Formula] = conjuncts(self._instance.formula)
-        self._is_minimal = False
-        self._undecided = False
-        self._suggestions: dict[str, Suggestion] = {}
+        self._limits = Limits(problem, self._instance)
+        self._parts, self._labels = list(conjuncts(self._instance.formula)), list(self._limits.labels)
+        self._unfinished = {"conflict", "limits"}
+        self._step: int | None = None
+        self._trap: str | None = None  # a slip in the spec, which no loosening should paper over
+        self._suggestions: dict[object, Suggestion] = {}
+
+    @property
+    def _conflict(self) -> Instance:
+        return replace(self._instance, formula=f.And(tuple(self._parts)))
 
     def work(self) -> None:
-        self._shrink_conflict()
-        searches = [remedies.longer_horizon, remedies.smaller_disturbance, remedies.relaxed_sets]
+        self._shrink("conflict", self._parts, lambda parts: replace(self._instance, formula=f.And(tuple(parts))))
+        general = (remedies.longer_horizon, remedies.smaller_disturbance, remedies.relaxed_sets)
+        stages: list[Callable[[], None]] = [
+            self._find_limits,
+            self._find_onset,
+            self._pull_levers,
+            *(partial(self._try, one) for one in general),
+        ]
         ends_at = self._engine.ends_at
-        for done, remedy in enumerate(searches):
+        for done, stage in enumerate(stages):
             now = time.perf_counter()
-            self._engine = replace(self._engine, ends_at=now + min(_SECONDS_A_REMEDY, (ends_at - now) / (3 - done)))
+            seconds = min(_SECONDS_A_STAGE, (ends_at - now) / (len(stages) - done))
+            self._engine = replace(self._engine, ends_at=now + seconds)
             with contextlib.suppress(OutOfTime):
-                for suggestion in remedy(self._problem, self._search, self._has_plan):
-                    self._suggestions[suggestion.kind] = suggestion
+                stage()
 
     def _has_plan(self, instance: Instance) -> bool | None:
         """None if that cannot be decided."""
@@ -56,62 +74,57 @@ class Explanation:
             self._engine.spend()
         return search.best is not None if search.is_settled else None
 
-    def _conflicts(self, parts: Sequence[f.Formula]) -> bool:
-        has_plan = self._has_plan(replace(self._instance, formula=f.And(tuple(parts))))
-        self._undecided |= has_plan is None
-        if has_plan is False:
-            self._conflict = parts
-        return has_plan is False
+    def _shrink(self, name: str, items: list[Item], variant: Callable[[Sequence[Item]], Instance]) -> None:
+        """Drop blocks of items while the rest still leave no plan, halving the blocks down to single items."""
+        block, is_decided = 2 * len(items), True
+        while block > 1 and items:
+            block, start = (block + 1) // 2, 0
+            while start < len(items):
+                has_plan = self._has_plan(variant(rest := items[:start] + items[start + block :]))
+                is_decided &= has_plan is not None or block > 1
+                items[:], start = (rest, start) if has_plan is False else (items, start + block)
+        self._unfinished -= {name} if is_decided else set()
 
-    def _shrink_conflict(self) -> None:
-        """Drop blocks of conjuncts while the rest still conflict, halving the blocks down to single conjuncts."""
-        if not self._conflicts(()):
-            block = len(self._conflict)
-            while block > 1:
-                block, start = (block + 1) // 2, 0
-                while start < len(self._conflict) and block < len(self._conflict):
-                    if not self._conflicts([*self._conflict[:start], *self._conflict[start + block :]]):
-                        start += block
-        self._is_minimal = not self._undecided
+    def _with_only(self, labels: Sequence[str]) -> Instance:
+        others = (label for label in self._limits.labels if label not in labels)
+        return self._limits.loosened(self._conflict, dict.fromkeys(others, math.inf))
+
+    def _find_limits(self) -> None:
+        self._shrink("limits", self._labels, self._with_only)
+
+    def _find_onset(self) -> None:
+        if self._instance.loop_starts:
+            return
+        self._step = first_hopeless_step(self._conflict, self._has_plan)
+        if self._step == self._instance.horizon:
+            self._trap = causes.recurrence_at_the_end(self._conflict, self._has_plan)
+            self._keep("repeat", remedies.repeating(self._problem, self._has_plan) if self._trap else iter(()))
+            self._trap = self._trap or causes.repeated_input(self._conflict, self._has_plan)
+
+    def _pull_levers(self) -> None:
+        levers = chain(*map(self._limits.levers, self._labels), inequalities(self._parts, self._instance))
+        for number, lever in enumerate(islice(levers, 0 if self._trap else _MOST_LEVERS)):
+            self._keep(number, remedies.pulling(lever, self._instance, self._with_only(self._labels), self._has_plan))
+
+    def _try(self, remedy: Callable[[Problem, Search, remedies.HasPlan], Iterator[Suggestion]]) -> None:
+        if not self._trap:
+            self._keep(remedy, remedy(self._problem, self._search, self._has_plan))
+
+    def _keep(self, key: object, ever_better: Iterator[Suggestion]) -> None:
+        for suggestion in ever_better:
+            self._suggestions[key] = suggestion
 
     def added_to(self, result: Result) -> Result:
-        warnings = () if self._is_minimal else ("the explanation is incomplete: the conflict may not be the smallest.",)
+        reason = self._trap or causes.used_up_bound(self._problem, self._search.tables)
+        unfinished = " and the ".join(sorted(self._unfinished))
+        warnings = [f"the explanation is incomplete: the {unfinished} may not be the smallest."] * bool(unfinished)
         return replace(
             result,
-            conflict=tuple(own_words(part) for part in self._conflict),
-            reason=self._reason(),
-            suggestions=tuple(self._suggestions.values()),
+            conflict=tuple(own_words(part) for part in self._parts),
+            limits=tuple(map(self._limits.text, self._labels)),
+            conflict_step=self._step,
+            reach=reach_of(self._instance),
+            reason=reason or (None if self._parts else causes.no_spec_needed(self._instance)),
+            suggestions=tuple(sorted(self._suggestions.values(), key=lambda one: one.kind in ("limit", "inequality"))),
             warnings=(*result.warnings, *warnings),
         )
-
-    def _reason(self) -> str | None:
-        """What the conflict alone does not say: that disturbances, or the feedback against them, use up a bound."""
-        problem, tables = self._problem, self._search.tables
-        instance = tables.instance
-        room = given_boxes(instance, tables.dynamics, tables.history).absorb(tables.hard)
-        for signal in sorted(range(len(instance.signals)), key=lambda signal: signal < tables.rows.states):
-            name, widths = instance.signals[signal], (room.high - room.low)[:, signal] * instance.scale.units[signal]
-            low, high = problem.system.bounds.get(name, (0.0, 0.0))
-            if not 0 < high - low < np.inf:
-                continue
-            needed, is_input = high - low - widths.min(), name in instance.inputs
-            if is_input and instance.dynamics.gain.any() and needed > 0.5 * (high - low):
-                verdict = f"no room from step {np.argmax(widths < 0)}" if widths.min() < 0 else "little room"
-                return (
-                    f"the feedback gain leaves {verdict} in the input '{name}': countering disturbances may use a "
-                    f"range of {needed:.3g}, and its bounds span {high - low:.3g}. Use a smaller gain (for LQR, "
-                    "larger input_weights), wider input bounds or smaller disturbances."
-                )
-            if not is_input and widths.min() < 0 and not instance.is_certain:
-                remedy = "Add [feedback], or shorten" if problem.feedback is None else "Change the gain, or shorten"
-                return (
-                    f"from step {np.argmax(widths < 0)}, disturbances can spread '{name}' wider than its bounds "
-                    f"[{low:g}, {high:g}]. {remedy} the horizon."
-                )
-        if not self._conflict and instance.modes and not instance.is_certain:
-            return (
-                "whatever the spec, the system cannot keep its bounds and constraints with its whole tube in one mode."
-            )
-        if not self._conflict:
-            return "whatever the spec, the system cannot stay within its bounds and constraints up to the horizon."
-        return None

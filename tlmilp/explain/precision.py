@@ -35,7 +35,7 @@ def at_odds(tables: Tables) -> str:
 def _growth(tables: Tables) -> tuple[float, str]:
     transition, instance = tables.dynamics.error_transition, tables.instance
     errors = np.random.default_rng(0).uniform(0.5, 1.0, len(instance.states))  # at random, so as to miss no mode
-    for step in range(tables.now, instance.horizon):
+    for step in range(instance.horizon):
         errors = np.clip(transition[step % len(transition)] @ errors, -HUGE, HUGE)
     state, growth = int(np.abs(errors).argmax()), float(np.abs(errors).max())
     remedy = "add feedback" if not tables.dynamics.gain.any() else "use a gain that stabilises it"

@@ -70,6 +70,7 @@ class _Settings(Schema):
     series: dict[str, Any] | None = None
     outputs: dict[str, str] | None = None
     formulas: dict[str, str] | None = None
+    repeat: bool | None = None
 
 
 def read_settings(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -40,7 +40,15 @@ class Schema(BaseModel):
 
 
 SHARED_KEYS = ("domain", "spec", "objective", "horizon", "between_samples", "feedback")
-YIELDING_KEYS = ("minimize", "margin", "sample_time", "series", "outputs", "formulas")  # a plugin may have its own
+YIELDING_KEYS = (
+    "minimize",
+    "margin",
+    "sample_time",
+    "series",
+    "outputs",
+    "formulas",
+    "repeat",
+)  # a plugin may have its own
 
 
 class Offer(dict[str, Any]):

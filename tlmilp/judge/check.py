@@ -16,7 +16,7 @@ from tlmilp.logic.names import TRUTHS, first_source, previous, source_of
 from tlmilp.logic.scope import Scope, error_at
 from tlmilp.logic.walking import signals_in, walk
 from tlmilp.model.declarations import read_sample_time
-from tlmilp.model.lowering.lower import binder_of, bound_spec
+from tlmilp.model.lowering.lower import binder_of, bound_spec, view_of
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.propositions import Proposition, to_formula, to_formulas
 from tlmilp.model.result import Verdict
@@ -122,9 +122,9 @@ def _check_problem(problem: Problem, columns: Columns, agent: str) -> Verdict:
     formula = (
         instance.formula
         if length == problem.horizon + 1
-        else bound_spec(problem, length - 1, binder_of(problem, length - 1))
+        else bound_spec(problem, view := view_of(problem, length - 1), binder_of(problem, view))
     )
-    starts = dict(zip(instance.states, instance.history.states[0].tolist(), strict=True))
+    starts = dict(zip(instance.states, instance.start.state.tolist(), strict=True))
     before = {name: starts[previous(name)] for name in inputs if previous(name) in starts}
     return _judge(formula, signals, length, inputs, instance.units, before)
 

@@ -2,20 +2,20 @@
 
 from tlmilp.logic.monitoring.atoms import evaluate
 from tlmilp.logic.monitoring.monitor import Monitor
-from tlmilp.model.lowering.costs import Cost, Term
+from tlmilp.model.lowering.costs import LOGICAL, Cost, Term
 from tlmilp.model.numeric.instance import Instance
 
 
-def shares(instance: Instance, cost: Cost, monitor: Monitor, robustness: float) -> list[float]:
-    """What each term adds. `monitor` judges the worst case, and has accepted all that is required."""
-    return [term.weight * _value(instance, term, monitor, robustness) + 0.0 for term in cost.terms]
+def shares(instance: Instance, cost: Cost, monitor: Monitor, robustness: float, completion_step: int) -> list[float]:
+    """What each term adds. `monitor` judges the worst case, and has given the spec these figures."""
 
+    def value(term: Term) -> float:
+        if term.formula is not None:
+            judgement = monitor.judge(term.formula)
+            return float(not judgement.satisfied) if term.kind == "unmet" else judgement.completion_step or 0
+        if term.kind in LOGICAL:
+            return robustness if term.kind == "robustness" else completion_step
+        values = evaluate(term.side, monitor.signals, instance.horizon + 1)[term.steps(instance.horizon)]
+        return float(values.max() if term.kind == "peak" else values.sum())
 
-def _value(instance: Instance, term: Term, monitor: Monitor, robustness: float) -> float:
-    if term.kind == "robustness":
-        return robustness
-    if term.kind in ("time", "unmet"):
-        judgement = monitor.judge(instance.formula if term.formula is None else term.formula)
-        return float(not judgement.satisfied) if term.kind == "unmet" else judgement.completion_step or 0
-    values = evaluate(term.side, monitor.signals, instance.horizon + 1)[term.steps(instance.horizon)]
-    return float(values.max() if term.kind == "peak" else values.sum())
+    return [term.weight * value(term) + 0.0 for term in cost.terms]

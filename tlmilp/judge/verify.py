@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from tlmilp.judge.modes import in_modes, modes_along
 from tlmilp.judge.replay import replay, rounding_drift
 from tlmilp.judge.worst_case import WorstCase
 from tlmilp.logic.formula import And, Formula
+from tlmilp.logic.monitoring.endless import EndlessMonitor
 from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.model.numeric.dynamics import growth, samples
 from tlmilp.model.numeric.instance import Instance
@@ -26,6 +28,7 @@ class Plan:
     shares: tuple[list[float], ...]  # of each one's terms
     monitor: Monitor
     verifier: "Verifier"  # with modes, one that knows which the plan takes
+    loop_start: int | None = None
 
     @property
     def samples(self) -> np.ndarray:
@@ -50,19 +53,30 @@ class Verifier:
         self._instance = instance
         self.worst_case = WorstCase(instance)
         self._magnifies_rounding = growth(instance.dynamics.error_transition, instance.horizon) * ROUNDING > TIE
-        self._limits = instance.limits.from_step(instance.now)
+        self._limits = instance.limits.on_the_plan()
 
     def monitor(
-        self, states: np.ndarray, inputs: np.ndarray, distrusted: Collection[Formula] = (), plainly: bool = False
+        self,
+        states: np.ndarray,
+        inputs: np.ndarray,
+        distrusted: Collection[Formula] = (),
+        plainly: bool = False,
+        once: bool = False,
     ) -> Monitor:
-        """A monitor of the worst case around a planned run. Unless `plainly`, it also asks for the spec's margin."""
+        """A monitor of the worst case around a planned run.
+
+        With `plainly` it asks for no margin, and with `once` it reads a loop's steps once, as constraints do.
+        """
         instance = self._instance
         is_shifted = not plainly and bool(instance.margin or instance.relaxation)
 
         def worst_rise(names: tuple[str, ...], weights: np.ndarray, held: bool) -> np.ndarray:
             return self.worst_case(names, weights, held) + (narrowing(instance, names, weights) if is_shifted else 0)
 
-        return Monitor(
+        kind = (
+            Monitor if once or instance.loop_start is None else partial(EndlessMonitor, loop_start=instance.loop_start)
+        )
+        return kind(
             signals_of(instance, states, inputs),
             len(states),
             inputs=instance.inputs,
@@ -71,10 +85,23 @@ class Verifier:
             distrusted=distrusted,
         )
 
+    def _closes(self, states: np.ndarray) -> bool:
+        """Whether the loop ends where it starts, but for arithmetic. If so, it is made to."""
+        if (first := self._instance.loop_start) is None:
+            return True
+        units, size = self._instance.scale.units[: states.shape[1]], np.abs(states).max(axis=0)
+        if (np.abs(states[-1] - states[first]) > NOISE * units + len(states) * ROUNDING * size).any():
+            return False
+        states[-1] = states[first]
+        return True
+
     def _keeps_limits(self, states: np.ndarray, inputs: np.ndarray) -> bool:
         instance, limits = self._instance, self._limits
-        rules = (rule.from_step(instance.now, instance.horizon) for rule in instance.rules)
-        if instance.rules and not self.monitor(states, inputs, plainly=True).judge(And(tuple(rules))).satisfied:
+        rules = (rule.on_the_plan(instance.horizon) for rule in instance.rules)
+        if (
+            instance.rules
+            and not self.monitor(states, inputs, plainly=True, once=True).judge(And(tuple(rules))).satisfied
+        ):
             return False
         if not len(limits):
             return True
@@ -102,7 +129,7 @@ class Verifier:
             return Verifier(in_modes(instance, sequence)).verify(states, inputs)
         with np.errstate(over="ignore", invalid="ignore"):
             states, inputs = replay(instance, states, inputs)
-            if not np.isfinite(states).all() or not self._keeps_limits(states, inputs):
+            if not np.isfinite(states).all() or not self._closes(states) or not self._keeps_limits(states, inputs):
                 return None
             monitor = self.monitor(states, inputs)
             _, robustness, completion_step = monitor.judge(instance.formula)
@@ -114,6 +141,6 @@ class Verifier:
                 robustness = self.monitor(states, inputs, plainly=True).judge(instance.formula).robustness
         if robustness < 0 or robustness < NOISE * monitor.atoms.finest_unit < np.inf:  # the verdict is in, so a tie
             robustness = 0.0
-        parts = tuple(shares(instance, cost, monitor, robustness) for cost in instance.costs)
+        parts = tuple(shares(instance, cost, monitor, robustness, completion_step) for cost in instance.costs)
         costs = tuple(sum(own, cost.constant) for cost, own in zip(instance.costs, parts, strict=True))
-        return Plan(states, inputs, robustness, completion_step, costs, parts, monitor, self)
+        return Plan(states, inputs, robustness, completion_step, costs, parts, monitor, self, instance.loop_start)

@@ -33,7 +33,7 @@ def with_swept_doors(conjunct: f.Formula) -> f.Formula:
     return next((replace(door, left=f.Swept(door.left)) for door in doors(conjunct)), conjunct)
 
 
-def with_swept_invariants(conjunct: f.Formula, horizon: int) -> f.Formula:
+def with_swept_invariants(conjunct: f.Formula, horizon: float) -> f.Formula:
     """`conjunct`, strengthened so that its invariants also hold on each segment inside their windows."""
     swept: list[f.Formula] = []
     for invariant in invariants(conjunct):

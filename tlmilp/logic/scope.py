@@ -1,7 +1,7 @@
 """Resolving the names in arithmetic. Outputs and series are put in, and `prev` becomes a signal of its own."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from tlmilp.logic import arithmetic
 from tlmilp.logic.names import STEP, previous
 from tlmilp.logic.syntax.printer import call_text
 from tlmilp.logic.syntax.source import Span
-from tlmilp.logic.terms import Call, Number, Series, Side
+from tlmilp.logic.terms import Call, Number, Series, Side, every_value
 
 _MOST_NESTED_OUTPUTS = 100
 
@@ -27,7 +27,11 @@ def call_error(call: Call, fault: str) -> InputError:
 
 @dataclass
 class Scope:
-    """`conditions` are names that are declared, but are no numbers."""
+    """`conditions` are names that are declared, but are no numbers.
+
+    Its step 0 is step `first` of the run, and `series_from` gives the series from an earlier step. `varying` collects
+    the names read so far that change with the step.
+    """
 
     signals: Collection[str]
     outputs: Mapping[str, Side] = field(default_factory=dict)
@@ -35,6 +39,9 @@ class Scope:
     sample_time: float | None = None
     conditions: Collection[str] = ()
     constants: Collection[str] = ()  # only to suggest, since parsing has put them in
+    first: int = 0
+    series_from: Callable[[int], Mapping[str, Series]] | None = None
+    varying: set[str] = field(default_factory=set)
     _resolved: dict[str, Side] = field(default_factory=dict, init=False)
     _open: list[str] = field(default_factory=list, init=False)
 
@@ -53,6 +60,7 @@ class Scope:
         if name in self.signals:
             return arithmetic.signal(name)
         if name in self.series:
+            self.varying.add(name)
             return Side(constant=self.series[name])
         if name in self.outputs:
             return self._output(name)
@@ -60,7 +68,8 @@ class Scope:
             raise error_at(span, f"'{name}' is a proposition, not a number. Use it without a comparison.", name)
         if name != STEP:
             raise error_at(span, f"unknown signal '{name}'. {suggest(name, [*self.numbers, *self.constants])}", name)
-        return arithmetic.signal(STEP)
+        self.varying.add(STEP)
+        return Side(((STEP, 1.0),), float(self.first))
 
     def _output(self, name: str) -> Side:
         if name in self._open or len(self._open) > _MOST_NESTED_OUTPUTS:
@@ -76,16 +85,26 @@ class Scope:
     def _called(self, call: Call, span: Span | None) -> Side:
         if call.name not in (*arithmetic.FUNCTIONS, "prev"):
             raise call_error(call, "belongs at the top of `minimize`. Take it out of here.")
+        if call.name == "prev" and self.first and self.series_from:
+            before = replace(self, first=self.first - 1, series=self.series_from(self.first - 1))
+            return _earlier(before.resolve(call.arguments[0], span), is_shifted=True)
         arguments = [self.resolve(argument, span) for argument in call.arguments]
         return _earlier(arguments[0]) if call.name == "prev" else arithmetic.apply(call.name, arguments, call.span)
 
 
-def _earlier(side: Side) -> Side:
-    def shifted(number: Number) -> Number:
-        return Series(np.append(number.values[0], number.values)) if isinstance(number, Series) else number
+def _earlier(side: Side, is_shifted: bool = False) -> Side:
+    """With `is_shifted`, its series and its step are the earlier ones already."""
 
-    calls = [(Call(call.name, tuple(map(_earlier, call.arguments)), call.span), shifted(w)) for call, w in side.calls]
-    return Side(tuple((previous(name), shifted(w)) for name, w in side.terms), shifted(side.constant), tuple(calls))
+    def shifted(number: Number) -> Number:
+        is_moved = isinstance(number, Series) and not is_shifted
+        return Series(np.append(every_value(number)[0], every_value(number))) if is_moved else number
+
+    terms = [(name if is_shifted and name == STEP else previous(name), shifted(w)) for name, w in side.terms]
+    calls = [
+        (replace(call, arguments=tuple(_earlier(one, is_shifted) for one in call.arguments)), shifted(weight))
+        for call, weight in side.calls
+    ]
+    return Side(tuple(terms), shifted(side.constant), tuple(calls))
 
 
 def require_linear(side: Side) -> Side:

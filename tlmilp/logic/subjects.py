@@ -35,3 +35,8 @@ def subjects(formula: f.Formula) -> list[Subject]:
 
 def _unnamed_parts(formula: f.Formula) -> Iterator[tuple[f.Formula, bool]]:
     return walk_signed(formula, stop_at=lambda node: isinstance(node, f.Named))
+
+
+def wanted_propositions(formula: f.Formula) -> list[f.Named]:
+    signed = walk_signed(formula, stop_at=lambda node: isinstance(node, f.Named | f.Swept))
+    return [node for node, positive in signed if positive and isinstance(node, f.Named)]

@@ -1,8 +1,11 @@
 """Going over a formula tree."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from operator import is_
+from typing import Any
 
-from tlmilp.logic.formula import And, Comparison, Fall, Flag, Formula, Iff, Implies, Not, Region, Rise
+from tlmilp.logic.formula import And, Comparison, Fall, Flag, Formula, Iff, Implies, Junction, Not, Region, Rise
 
 
 def walk(formula: Formula) -> Iterator[Formula]:
@@ -54,3 +57,20 @@ def own_words(formula: Formula) -> str:
 def signals_in(formula: Formula) -> list[str]:
     """The signal read by each term, repeats included."""
     return [name for node in walk(formula) if isinstance(node, Comparison | Region | Flag) for name in node.variables]
+
+
+def with_replaced(formula: Formula, old: Formula, new: Formula) -> Formula:
+    """Wherever that very node stands."""
+    done = {id(old): new}
+
+    def visit(node: Formula) -> Formula:
+        if id(node) not in done:
+            parts = [visit(child) for child in node.children]
+            names = ("operand",) if len(parts) == 1 else ("left", "right")
+            changes: Any = (
+                {"operands": tuple(parts)} if isinstance(node, Junction) else dict(zip(names, parts, strict=False))
+            )
+            done[id(node)] = node if all(map(is_, parts, node.children)) else replace(node, **changes)
+        return done[id(node)]
+
+    return visit(formula)

@@ -75,21 +75,23 @@ class Schedule:
             raise InputError(f"{name} has shape {array.shape}. Give it {dimensions} axes, or one more for the step.")
         self._stack = array if self._stacked else array[None]
         self.shape: tuple[int, ...] = self._stack.shape[1:]
+        self.varies = self._stacked or callable(value)
 
     def expect(self, shape: tuple[int, ...], meaning: str) -> None:
         if self.shape != shape:
             raise InputError(f"{self._name} has shape {self.shape} but needs {shape}: {meaning}.")
 
-    def over(self, steps: int) -> np.ndarray:
-        """The stack for steps 0..steps-1, or a stack of one if it never changes."""
+    def over(self, steps: int, first: int = 0) -> np.ndarray:
+        """The stack for so many steps from `first` on, or a stack of one if it never changes."""
         stack = self._stack
         if self._function:
-            stack = np.stack([self._call(self._function, step) for step in range(steps)])
-        elif self._stacked and len(stack) < steps:
+            stack = np.stack([self._call(self._function, step) for step in range(first, first + steps)])
+        elif self._stacked and len(stack) < first + steps:
             raise InputError(
-                f"{self._name} covers {len(stack)} steps but needs {steps}. Extend it, or cut the horizon."
+                f"{self._name} covers {len(stack)} steps but needs {first + steps}. Extend it, or cut the horizon."
             )
-        stack = stack[:steps]
+        elif self._stacked:
+            stack = stack[first : first + steps]
         return stack[:1] if (stack == stack[0]).all() else stack
 
     def at(self, step: int) -> np.ndarray:

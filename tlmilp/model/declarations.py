@@ -10,7 +10,7 @@ import numpy as np
 from tlmilp.errors import InputError, choice, located
 from tlmilp.limits import MAX_HORIZON, MAX_INTEGER_RANGE
 from tlmilp.logic.syntax.parser import parse_side
-from tlmilp.logic.terms import SECONDS, Series, Side, Window
+from tlmilp.logic.terms import SECONDS, Side, Window
 from tlmilp.model.arrays import interval, number, numbers, whole_number
 
 
@@ -69,14 +69,13 @@ def read_series(given: Mapping[str, Any] | None) -> dict[str, np.ndarray]:
     return series
 
 
-def series_over(series: Mapping[str, np.ndarray], horizon: int) -> dict[str, Series]:
+def check_series(series: Mapping[str, np.ndarray], horizon: int) -> None:
     for name, values in series.items():
         if len(values) < horizon:
             raise InputError(
                 f"series '{name}' has {len(values)} values but the horizon needs {horizon}. "
                 "Extend it, or cut the horizon."
             )
-    return {name: Series(values[: horizon + 1]) for name, values in series.items()}
 
 
 def read_outputs(given: Mapping[str, Any] | None, constants: Mapping[str, float]) -> dict[str, Side]:

@@ -22,7 +22,9 @@ Feedback = str | LQR | Varying
 _LEAST_STEPS = 50
 
 
-def gain_of(feedback: Feedback, A: np.ndarray, B: np.ndarray, is_free: np.ndarray, horizon: int) -> np.ndarray:
+def gain_of(
+    feedback: Feedback, A: np.ndarray, B: np.ndarray, is_free: np.ndarray, horizon: int, first: int = 0
+) -> np.ndarray:
     """The gain as a stack over steps. It may act only on the inputs that are free, and not whole numbers."""
     states, inputs = B.shape[1:]
     if isinstance(feedback, str):
@@ -36,7 +38,7 @@ def gain_of(feedback: Feedback, A: np.ndarray, B: np.ndarray, is_free: np.ndarra
         feedback = np.array([feedback])
     gain = Schedule(feedback, "the gain", 2)
     gain.expect((inputs, states), "a row per input and a column per state")
-    if (stack := gain.over(horizon))[:, ~is_free].any():
+    if (stack := gain.over(horizon, first))[:, ~is_free].any():
         raise InputError("the gain acts on an integer input, which cannot follow it. Make that input's row zero.")
     return stack
 

@@ -55,16 +55,23 @@ class Approximation:
     outer: str | Formula | MovingSet
 
 
-def to_region(source: MovingSet, steps: int) -> Region:
-    """The set's arrays for steps 0..steps-1."""
+def moves(source: object) -> bool:
+    """Whether a proposition or a constraint is a set that may change with the step."""
+    if isinstance(source, Approximation):
+        return moves(source.inner) or moves(source.outer)
+    return source._normals.varies or source._offsets.varies if isinstance(source, Polytope) else callable(source)
+
+
+def to_region(source: MovingSet, steps: int, first: int = 0) -> Region:
+    """The set's arrays for so many steps from `first` on."""
     if isinstance(source, Polytope):
-        return Region(source.variables, source._normals.over(steps), source._offsets.over(steps))
-    polytopes = [source(step) for step in range(steps)]
-    for step, polytope in enumerate(polytopes):
+        return Region(source.variables, source._normals.over(steps, first), source._offsets.over(steps, first))
+    polytopes = [source(step) for step in range(first, first + steps)]
+    for step, polytope in enumerate(polytopes, first):
         if not isinstance(polytope, Polytope):
             raise InputError(f"the function gave {polytope!r} for step {step}. Return a tlmilp.Polytope.")
     variables = tuple(dict.fromkeys(name for polytope in polytopes for name in polytope.variables))
-    faces = [polytope.at(step) for step, polytope in enumerate(polytopes)]
+    faces = [polytope.at(step) for step, polytope in enumerate(polytopes, first)]
     most = max(len(offsets) for _, offsets in faces)
     # A step with fewer faces is padded with ones that always hold.
     normals, offsets = np.zeros((steps, most, len(variables))), np.full((steps, most), np.inf)

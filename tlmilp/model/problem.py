@@ -28,6 +28,7 @@ class Problem:
 
     `minimize` takes the place of `objective`: a cost as text, or a list of them by priority. `noise` bounds the error
     of each state's measurement. `series` and `outputs` add to the system's, or replace those of the same name.
+    With `repeat`, the plan ends in a loop, and the spec is judged on the run that repeats it for ever.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Problem:
         outputs: Mapping[str, Any] | None = None,
         formulas: Mapping[str, str | f.Formula] | None = None,
         noise: Mapping[str, float] | None = None,
+        repeat: bool = False,
     ) -> None:
         if not isinstance(system, System):
             raise InputError(f"expected a tlmilp.System but got {system!r}.")
@@ -64,7 +66,9 @@ class Problem:
         if self.margin < 0:
             raise InputError(f"the margin is {margin}. Make it 0 or more.")
         self.constants = {name: number(value, f"constant '{name}'") for name, value in (constants or {}).items()}
-        self.safety = safety
+        if not isinstance(repeat, bool):
+            raise InputError(f"repeat is {repeat!r}. Make it true or false.")
+        self.safety, self.repeat = safety, repeat
         self.feedback, self.noise = feedback, noise
         if isinstance(between_samples, str):
             choice("value of between_samples", between_samples, ["all"])
@@ -103,7 +107,7 @@ def instance_of(problem: Problem) -> Instance:
 
 
 def standing_for(problem: Problem, instance: Instance) -> Problem:
-    """A copy of the problem that solves as `instance` does, such as from the middle of a run."""
+    """A copy of the problem that stands for another instance, such as a controller's view of it."""
     variant = copy.copy(problem)
-    variant._instance = instance
+    variant._instance, variant.horizon = instance, instance.horizon
     return variant

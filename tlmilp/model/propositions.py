@@ -11,7 +11,11 @@ Proposition = str | Formula | MovingSet | Approximation
 
 
 def to_formula(
-    source: Proposition, steps: int, constants: Mapping[str, float], declared: Collection[str] | None = None
+    source: Proposition,
+    steps: int,
+    constants: Mapping[str, float],
+    declared: Collection[str] | None = None,
+    first: int = 0,
 ) -> Formula:
     """`declared` are the user's names, which no new keyword takes away."""
     if isinstance(source, Formula):
@@ -19,9 +23,9 @@ def to_formula(
     if isinstance(source, str):
         return parse_formula(source, constants, declared)
     if isinstance(source, Approximation):
-        return Bracket(to_formula(source.inner, steps, constants), to_formula(source.outer, steps, constants))
+        return Bracket(*(to_formula(one, steps, constants, None, first) for one in (source.inner, source.outer)))
     if isinstance(source, Polytope) or callable(source):
-        return to_region(source, steps)
+        return to_region(source, steps, first)
     raise InputError(f"expected text, a formula, a Polytope or a function of the step, but got {source!r}.")
 
 
@@ -31,9 +35,10 @@ def to_formulas(
     constants: Mapping[str, float],
     declared: Collection[str] | None = None,
     kind: str = "proposition",
+    first: int = 0,
 ) -> dict[str, Formula]:
     formulas = {}
     for name, source in sources.items():
         with located(f"{kind} '{name}'"):
-            formulas[name] = to_formula(source, steps, constants, declared)
+            formulas[name] = to_formula(source, steps, constants, declared, first)
     return formulas

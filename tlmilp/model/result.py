@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from tlmilp.errors import listing
 from tlmilp.logic.formula import Formula
 from tlmilp.logic.monitoring.blame import Violation, steps_text
 from tlmilp.model.declarations import time_text
@@ -42,7 +43,7 @@ class Progress:
 class Suggestion:
     """A change that a solve has shown to make an infeasible problem feasible."""
 
-    kind: Literal["horizon", "disturbance", "relaxation"]
+    kind: Literal["horizon", "disturbance", "relaxation", "limit", "inequality", "repeat"]
     value: float
     text: str
 
@@ -71,6 +72,9 @@ class Result(Displayed):
     `tube` gives each signal's least and greatest value over all disturbances, a pair of arrays like those of `trace`.
     `visits` gives the steps at which each proposition that the spec asks for is sure to hold.
     With `minimize`, `costs` has the value of each priority, and `cost_terms` what each of its terms adds.
+    With `repeat`, the last state equals that of step `loop_start`, and the inputs from there on repeat for ever.
+    If it is infeasible, `limits` are the bounds and constraints that take part in the `conflict`, which arises by
+    `conflict_step`. Whatever the spec, no plan could be sure of taking a signal past the two arrays of its `reach`.
     """
 
     problem: Problem
@@ -92,6 +96,10 @@ class Result(Displayed):
     outputs: dict[str, np.ndarray] = field(default_factory=dict)
     costs: tuple[float, ...] = ()
     cost_terms: tuple[dict[str, float], ...] = ()
+    loop_start: int | None = None
+    limits: tuple[str, ...] | None = None
+    conflict_step: int | None = None
+    reach: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     _hidden: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
@@ -107,10 +115,12 @@ class Result(Displayed):
 
     @property
     def trace(self) -> dict[str, np.ndarray]:
-        """States, inputs and outputs as columns of equal length, ready for `check`. The last input is repeated."""
-        return (
-            self.states | {name: np.append(values, values[-1]) for name, values in self.inputs.items()} | self.outputs
-        )
+        """States, inputs and outputs as columns of equal length, ready for `check`.
+
+        The last sample has the last input again, or in a loop the one that comes next.
+        """
+        last = -1 if self.loop_start is None else self.loop_start
+        return self.states | {name: np.append(own, own[last]) for name, own in self.inputs.items()} | self.outputs
 
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """Fresh copies of the states and the inputs, a row a step."""
@@ -123,9 +133,10 @@ class Result(Displayed):
         names = ["status", "objective", "bound", "gap", "completion_step", "robustness", "states", "inputs", "visits"]
         names += ["warnings", "stats"]
         names += ["gain"] if self.gain is not None else []
-        names += ["conflict", "reason", "suggestions"] if self.status == "infeasible" else []
+        names += ["conflict", "limits", "conflict_step", "reason", "suggestions"] if self.status == "infeasible" else []
         names += ["outputs"] if instance_of(self.problem).outputs else []
         names += ["costs", "cost_terms"] if self.problem.minimize is not None else []
+        names += ["loop_start"] if self.problem.repeat else []
         timing = {"sample_time": self.problem.sample_time} if self.problem.sample_time else {}
         return {name: jsonable(getattr(self, name)) for name in names} | timing
 
@@ -135,18 +146,35 @@ class Result(Displayed):
             rows += self._cost_rows()
             if self.status == "feasible" and self.gap is not None:
                 rows.append(("gap", f"{self.gap:.4g} (no plan can beat {self.bound:.6g})"))
-            rows.append(("completes at", f"step {self.completion_step} of {self.problem.horizon}{self._when()}"))
+            rows.append(
+                (
+                    "completes at",
+                    f"step {self.completion_step} of {self.problem.horizon}{self._when(self.completion_step)}",
+                )
+            )
+            rows += [("loop", self._loop())] * (self.loop_start is not None)
             rows.append(("robustness", f"{self.robustness:.6g}"))
             rows += [("in " + name, steps_text(steps)) for name, steps in self.visits.items()]
         rows += [("conflict" if index == 0 else "", text) for index, text in enumerate(self.conflict or ())]
+        rows += [("limits", listing(list(self.limits)))] if self.limits else []
+        rows += (
+            []
+            if self.conflict_step is None
+            else [("arises by", f"step {self.conflict_step}{self._when(self.conflict_step)}")]
+        )
         rows += [("reason", self.reason)] if self.reason else []
         rows += [("would help", suggestion.text) for suggestion in self.suggestions]
         rows += [("warning", text) for text in self.warnings]
         return [*rows, ("solved in", f"{self.stats.seconds:.3g} s")]
 
-    def _when(self) -> str:
+    def _when(self, step: int | None) -> str:
         seconds = self.problem.sample_time
-        return f", after {time_text((self.completion_step or 0) * seconds)}" if seconds else ""
+        return f", after {time_text((step or 0) * seconds)}" if seconds else ""
+
+    def _loop(self) -> str:
+        steps, seconds = self.problem.horizon - (self.loop_start or 0), self.problem.sample_time
+        lap = f"{steps} step{'s' * (steps > 1)}" + (f" ({time_text(steps * seconds)})" if seconds else "")
+        return f"from step {self.loop_start}, a lap of {lap} repeats for ever"
 
     def _cost_rows(self) -> list[tuple[str, str]]:
         costs, rows = instance_of(self.problem).costs, []

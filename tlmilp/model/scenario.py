@@ -38,7 +38,7 @@ class Report:
 
 @dataclass(frozen=True)
 class SimulationRequest:
-    """`runs` is None if the user left the number to the simulator. `options` are keyword arguments of `solve`."""
+    """The arguments of `simulate`. `runs` and `steps` are None if the user left them to the simulator."""
 
     runs: int | None = None
     seed: int = 0
@@ -46,6 +46,8 @@ class SimulationRequest:
     executor: Executor | None = None
     progress: Callable[[int, int], None] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    steps: int | None = None
+    plant: Callable[..., Any] | None = None
 
 
 class Scenario:
@@ -128,7 +130,11 @@ class ScenarioResult(Displayed):
         rows: list[tuple[str, str]] = [("status", self.status)]
         for agent, plan in self.plans.items():
             rows.append((agent, plan.status + (f", completes at step {plan.completion_step}" if plan.has_plan else "")))
-            details = [row for row in plan.summary() if row[0] in ("gap", "conflict", "", "reason", "would help")]
+            details = [
+                row
+                for row in plan.summary()
+                if row[0] in ("gap", "conflict", "", "limits", "arises by", "reason", "would help")
+            ]
             rows += [("", f"{label or 'conflict'}: {text}") for label, text in details]
         return rows + [("warning", text) for text in self.warnings] + [("solved in", f"{self.seconds:.3g} s")]
 
@@ -142,6 +148,8 @@ class Simulation(Displayed):
     """Disturbed runs of the plan in `result`. A violation is a run that breaks the spec, a bound or a constraint.
 
     `traces` keeps the first runs: for each agent, each signal as an array of (runs, steps).
+    With the user's own plant, `strayed` has the most by which one step of each state lay outside what the modelled
+    disturbances allow, and `strayed_share` the share of the steps at which any did.
     """
 
     result: Result | ScenarioResult
@@ -151,13 +159,17 @@ class Simulation(Displayed):
     latest_completion_step: int | None = None
     traces: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
     report: Report = field(default_factory=Report)
+    steps: int | None = None
+    strayed: Mapping[str, float] | None = None
+    strayed_share: float | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return (*self.result.warnings, *self.report.warnings)
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("runs", "violations", "worst_robustness", "latest_completion_step", "warnings")
+        names: tuple[str, ...] = ("runs", "violations", "worst_robustness", "latest_completion_step", "warnings")
+        names += ("steps",) * (self.steps is not None) + ("strayed", "strayed_share") * (self.strayed is not None)
         answer = {} if self.result.has_plan else self.result.to_dict()
         answer |= {"status": self.result.status, **{name: getattr(self, name) for name in names}}
         return jsonable(answer | dict(self.report.data))
@@ -165,9 +177,13 @@ class Simulation(Displayed):
     def summary(self) -> list[tuple[str, str]]:
         if not self.result.has_plan:
             return self.result.summary()
-        rows = [("plan", str(self.result.status)), ("runs", str(self.runs)), ("violations", str(self.violations))]
+        runs = str(self.runs) + (f" of {self.steps:,} steps" if self.steps else "")
+        rows = [("plan", str(self.result.status)), ("runs", runs), ("violations", str(self.violations))]
         if self.worst_robustness is not None:
             rows.append(("worst robustness", f"{self.worst_robustness:.6g}"))
         if self.latest_completion_step is not None:
             rows.append(("latest completion", f"step {self.latest_completion_step}"))
+        if self.strayed is not None:
+            worst = ", ".join(f"{name} by {excess:.3g}" for name, excess in self.strayed.items() if excess)
+            rows.append(("strayed", f"at {self.strayed_share:.2%} of the steps: {worst}" if worst else "never"))
         return rows + [("warning", text) for text in self.warnings]

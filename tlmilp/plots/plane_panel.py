@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from shapely.plotting import patch_from_polygon
 
 from tlmilp.logic.subjects import Subject
+from tlmilp.plots.marks import draw_loop, draw_reach_boxes
 from tlmilp.plots.regions import Outline, View
 from tlmilp.plots.scene import COLOURS, Scene, shortened
 
@@ -30,9 +31,12 @@ def draw_plane(panel: Axes, scene: Scene, axes: tuple[str, str]) -> None:
         for index, piece in enumerate(_polygons(shapely.union_all(hulls))):
             label = None if index else "disturbance tube"
             panel.add_patch(patch_from_polygon(piece, color=COLOURS["path"], alpha=0.22, linewidth=0, label=label))
-    if scene.runs:
+    if len(scene.runs.get(axes[0], ())):
         panel.plot(scene.runs[axes[0]].T, scene.runs[axes[1]].T, color="0.25", alpha=0.25, linewidth=0.5)
     panel.plot(x, y, color=COLOURS["path"], marker="o" if len(x) <= 300 else "", markersize=3, linewidth=1.4)
+    if scene.loop_start is not None:
+        draw_loop(panel, np.column_stack([x, y])[scene.loop_start :], f"loop, from step {scene.loop_start}")
+    _draw_reach(panel, scene, axes)
     panel.plot(x[0], y[0], "s", color="black", markersize=6, label="start")
     if scene.completion_step:
         done = scene.completion_step
@@ -49,13 +53,22 @@ def draw_plane(panel: Axes, scene: Scene, axes: tuple[str, str]) -> None:
     panel.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=5, fontsize=8, frameon=False)
 
 
+def _draw_reach(panel: Axes, scene: Scene, axes: tuple[str, str]) -> None:
+    if all(name in scene.reach for name in axes):
+        last = scene.length - 1 if scene.conflict_step is None else scene.conflict_step
+        draw_reach_boxes(panel, np.array([scene.reach[name] for name in axes]), last)
+
+
 def _polygons(shape: Any) -> list[Any]:
     return [part for part in shapely.get_parts(shape) if part.geom_type == "Polygon" and not part.is_empty]
 
 
 def _view(scene: Scene, axes: tuple[str, str], outlines: list[Outline]) -> View:
     """The path and every bounded region, and the bounds too unless they are far off."""
-    values = [np.concatenate([scene.trace[name], *scene.tube.get(name, ())]) for name in axes]
+    values = [
+        np.concatenate([scene.trace[name], *scene.tube.get(name, ()), *scene.reach.get(name, ())]) for name in axes
+    ]
+    values = [own[np.isfinite(own)] for own in values]
     low, high = np.array([v.min() for v in values]), np.array([v.max() for v in values])
     far = 100 * np.maximum(np.maximum(high - low, np.abs(high)), 1.0 * (high == low))
     around = (low[0] - far[0], low[1] - far[1], high[0] + far[0], high[1] + far[1])

@@ -14,7 +14,8 @@ from tlmilp.model.result import Result, Verdict
 from tlmilp.model.scenario import SOLE_AGENT, ScenarioResult, Simulation
 from tlmilp.plots.canvas import as_plain_text, new_figure
 from tlmilp.plots.plane_panel import draw_plane
-from tlmilp.plots.scene import Scene, scene_of_result, scene_of_verdict
+from tlmilp.plots.reach_panel import draw_reach
+from tlmilp.plots.scene import Scene, scene_of_conflict, scene_of_long_runs, scene_of_result, scene_of_verdict
 from tlmilp.plots.time_panels import MOST_ROWS, draw_costs, draw_series, draw_signal, draw_timeline
 
 _MOST_AGENTS = 8
@@ -58,12 +59,20 @@ def _scenes(subject: object) -> dict[str, Scene]:
         result, runs, note = (
             subject.result,
             dict(subject.traces),
-            f"{subject.violations} violations in {subject.runs} runs",
+            f"{subject.violations} violations in {subject.runs} runs"
+            + (f" of {subject.steps:,} steps" if subject.steps else "")
+            if subject.runs
+            else "",
         )
     if not isinstance(result, Result | ScenarioResult):
         raise InputError(f"cannot plot {subject!r}. Pass what solve, check or simulate returned.")
     plans = result.plans if isinstance(result, ScenarioResult) else {SOLE_AGENT: result}
-    return {agent: scene_of_result(plan, runs.get(agent), note) for agent, plan in plans.items()}
+    if isinstance(subject, Simulation) and subject.steps:
+        return {agent: scene_of_long_runs(plan, runs[agent], note) for agent, plan in plans.items()}
+    return {
+        agent: scene_of_conflict(plan) if plan.reach else scene_of_result(plan, runs.get(agent), note)
+        for agent, plan in plans.items()
+    }
 
 
 def _plane(scene: Scene, axes: Sequence[str] | None) -> tuple[str, str] | None:
@@ -80,6 +89,7 @@ def _plane(scene: Scene, axes: Sequence[str] | None) -> tuple[str, str] | None:
 def _grid(scene: Scene, plane: tuple[str, str] | None) -> tuple[list[Callable[[Any, Scene], None]], int, int]:
     """What draws each panel, and their rows and columns."""
     panels: list[Callable[[Any, Scene], None]] = [partial(draw_signal, name=name) for name in scene.trace]
+    panels = [partial(draw_reach, name=name) for name in scene.reach] or panels
     panels += [partial(draw_series, name=name) for name in scene.series]
     panels = panels[: MOST_ROWS - bool(scene.costs)] + [draw_costs] * bool(scene.costs)
     columns = 1 if len(panels) <= (3 if plane else 4) else 2 if len(panels) <= 12 else 3
@@ -91,7 +101,10 @@ def _timeline_height(scene: Scene) -> float:
 
 
 def _height(scene: Scene, plane: tuple[str, str] | None) -> float:
-    return max(1.4 + (1.0 if plane else 1.4) * _grid(scene, plane)[1] + _timeline_height(scene), 5.8 if plane else 0)
+    return max(
+        1.4 + (1.0 if plane else 2.0 if scene.reach else 1.4) * _grid(scene, plane)[1] + _timeline_height(scene),
+        5.8 if plane else 0,
+    )
 
 
 def _draw(figure: Any, scene: Scene, plane: tuple[str, str] | None) -> None:
@@ -102,6 +115,11 @@ def _draw(figure: Any, scene: Scene, plane: tuple[str, str] | None) -> None:
         left, figure = figure.subfigures(1, 2)
         draw_plane(left.subplots(), scene, plane)
     panels, rows, columns = _grid(scene, plane)
+    if scene.reach:
+        for index, draw in enumerate(panels):
+            draw(figure.add_subplot(rows, columns, index + 1), scene)
+        figure.supxlabel("" if scene.sample_time else "step", fontsize=9)
+        return
     grid = figure.add_gridspec(rows + 1, columns, height_ratios=[1.0] * rows + [_timeline_height(scene)])
     for index, draw in enumerate(panels):
         draw(figure.add_subplot(grid[index // columns, index % columns]), scene)

@@ -1,23 +1,27 @@
 """What the panels of a plot draw, gathered from a result, a verdict or a simulation."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tlmilp.judge.verify import signals_of
-from tlmilp.logic.formula import Formula
+from tlmilp.logic.formula import And, Formula
 from tlmilp.logic.monitoring.atoms import evaluate
 from tlmilp.logic.monitoring.blame import Violation
-from tlmilp.logic.names import is_hidden, source_of
+from tlmilp.logic.names import first_source, is_hidden, source_of
 from tlmilp.logic.subjects import Subject, subjects
 from tlmilp.logic.terms import Series, Side, over
+from tlmilp.logic.walking import conjuncts, own_words, signals_in
 from tlmilp.model.lowering.costs import OVER_STEPS
+from tlmilp.model.lowering.lower import forecasts_of, lowered
+from tlmilp.model.lowering.view import View
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import instance_of
 from tlmilp.model.result import Result, Verdict
 
-COLOURS = {"goal": "#2e9e5b", "obstacle": "#c8453c", "both": "#d99a1c", "path": "#1f5fa8"}
+COLOURS = {"goal": "#2e9e5b", "obstacle": "#c8453c", "both": "#d99a1c", "path": "#1f5fa8", "loop": "#8e44ad"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,9 @@ class Scene:
     outputs: Mapping[str, Side] = field(default_factory=dict)
     series: Mapping[str, np.ndarray] = field(default_factory=dict)
     costs: Mapping[str, np.ndarray] = field(default_factory=dict)  # what each term over the steps has come to so far
+    loop_start: int | None = None
+    reach: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # in place of a trace
+    conflict_step: int | None = None
 
     @property
     def signals(self) -> dict[str, np.ndarray]:
@@ -59,15 +66,16 @@ def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None
     instance = instance_of(problem)
     outcome = shortened("conflict: " + " & ".join(result.conflict), 90) if result.conflict else ""
     if result.has_plan:
-        outcome = f"completes at step {result.completion_step}{result._when()}, robustness {result.robustness:.3g}"
+        outcome = f"completes at step {result.completion_step}{result._when(result.completion_step)}"
+        outcome += f", robustness {result.robustness:.3g}"
+        outcome += "" if result.loop_start is None else f", loops from step {result.loop_start}"
     start = {name: np.array([value]) for name, value in zip(system.states, system.start, strict=True)}
     length, series = problem.horizon + 1 if result.has_plan else 1, system.series | problem.series
-    signals = dict(zip(instance.states, instance.history.states.T, strict=True))
+    signals = dict(zip(instance.states, instance.start.state[:, None], strict=True))
     if result.has_plan:
         signals = signals_of(instance, *result._arrays())
     return Scene(
-        f"{shortened(' '.join(str(problem.spec).split()), 110)}\n"
-        + ", ".join(filter(None, [result.status, outcome, note])),
+        f"{_spec_text(result)}\n" + ", ".join(filter(None, [result.status, outcome, note])),
         instance.formula,
         subjects(instance.formula),
         result.trace or start,
@@ -86,12 +94,58 @@ def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None
         outputs=instance.outputs,
         series={name: over(Series(np.asarray(values)), length) for name, values in series.items() if length > 1},
         costs=_costs_so_far(instance, signals) if result.costs else {},
+        loop_start=result.loop_start,
     )
+
+
+def scene_of_conflict(result: Result) -> Scene:
+    """The signals and the sets of the conflict."""
+    instance, scene = instance_of(result.problem), scene_of_result(result)
+    formula = And(tuple(part for part in conjuncts(instance.formula) if own_words(part) in (result.conflict or ())))
+    read = {*map(first_source, signals_in(formula)), *re.findall(r"[\w.]+", " ".join(result.limits or ()))}
+    return replace(
+        scene,
+        title=scene.title + (f"; limits: {shortened(', '.join(result.limits), 60)}" if result.limits else ""),
+        formula=formula,
+        subjects=subjects(formula),
+        length=instance.horizon + 1,
+        reach={name: ends for name, ends in result.reach.items() if name in read} or result.reach,
+        conflict_step=result.conflict_step,
+    )
+
+
+def scene_of_long_runs(result: Result, runs: Mapping[str, np.ndarray], note: str) -> Scene:
+    """Runs that are not as long as the plan. The first stands where the plan would."""
+    trace, problem = {name: values[0] for name, values in runs.items()}, result.problem
+    steps = len(next(iter(trace.values()))) - 1
+    instance = lowered(problem, View(steps, np.inf), instance_of(problem))
+    earlier = [name for name in instance.states if first_source(name) in trace and name not in trace]
+    return replace(
+        scene_of_result(result),
+        title=f"{_spec_text(result)}\n{note}",
+        formula=instance.formula,
+        subjects=subjects(instance.formula),
+        trace=trace,
+        length=steps + 1,
+        tube={},
+        runs={name: values[1:] for name, values in runs.items()},
+        completion_step=None,
+        hidden={
+            name: trace[first_source(name)][np.maximum(np.arange(steps + 1) - name.count("("), 0)] for name in earlier
+        },
+        series={name: over(Series(one.values), steps + 1) for name, one in forecasts_of(problem).items()},
+        costs={},
+        loop_start=None,
+    )
+
+
+def _spec_text(result: Result) -> str:
+    return shortened(" ".join(str(result.problem.spec).split()), 110)
 
 
 def _costs_so_far(instance: Instance, signals: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     found, steps = {}, np.arange(instance.horizon + 1)
-    for term in (term for cost in instance.costs for term in cost.terms if term.kind in OVER_STEPS):
+    for term in (term for term in instance.terms if term.kind in OVER_STEPS):
         values = term.weight * evaluate(term.side, signals, len(steps))
         is_counted = np.isin(steps, term.steps(instance.horizon))
         running = np.maximum.accumulate if term.kind == "peak" else np.cumsum

@@ -22,7 +22,7 @@ def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
         panel.fill_between(
             steps, *scene.tube[name], step="post" if is_input else None, color=COLOURS["path"], alpha=0.22, linewidth=0
         )
-    if name in scene.runs:
+    if len(scene.runs.get(name, ())):
         panel.plot(steps, scene.runs[name].T, drawstyle=style, color="0.25", alpha=0.2, linewidth=0.5)
     marker = "o" if scene.length <= 60 and not is_input else ""
     panel.plot(
@@ -39,13 +39,13 @@ def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
     for first, length in _stretches(np.isin(steps, scene.failing_steps(name)))[:500]:
         panel.axvspan(first, first + length, color=COLOURS["obstacle"], alpha=0.15, linewidth=0)
     panel.set_ylabel(shortened(name, 16), fontsize=9)
-    _mark_time(panel, scene)
+    mark_time(panel, scene)
 
 
 def draw_series(panel: Axes, scene: Scene, name: str) -> None:
     panel.plot(scene.series[name], drawstyle="steps-post", color="0.35", linewidth=1.3)
     panel.set_ylabel(shortened(name, 16), fontsize=9)
-    _mark_time(panel, scene)
+    mark_time(panel, scene)
 
 
 def draw_costs(panel: Axes, scene: Scene) -> None:
@@ -55,7 +55,7 @@ def draw_costs(panel: Axes, scene: Scene) -> None:
     panel.set_ylim(low, high + 0.2 * len(panel.lines) * (high - low))  # room for the legend
     panel.legend(loc="upper left", fontsize=7, frameon=False, labelspacing=0.2, borderaxespad=0.2)
     panel.set_ylabel("cost so far", fontsize=9)
-    _mark_time(panel, scene)
+    mark_time(panel, scene)
 
 
 def _thresholds(scene: Scene, name: str) -> list[tuple[float, str]]:
@@ -82,7 +82,8 @@ def draw_timeline(panel: Axes, scene: Scene) -> None:
     panel.set_yticks(range(len(shown)), [shortened(subject.label, 24) for subject in shown])
     panel.set_ylim(len(shown) - 0.4, -0.6)
     hidden = len(scene.subjects) - len(shown)
-    panel.set_title("holds" + (f" ({hidden} more not shown)" if hidden else ""), fontsize=9, loc="left")
+    loop = "" if scene.loop_start is None else "; the shaded steps repeat for ever"
+    panel.set_title(f"holds{loop}" + (f" ({hidden} more not shown)" if hidden else ""), fontsize=9, loc="left")
     _mark_steps(panel, scene)
 
 
@@ -94,12 +95,14 @@ def _stretches(holds: np.ndarray) -> list[tuple[float, float]]:
 def _mark_steps(panel: Axes, scene: Scene) -> None:
     if scene.completion_step:
         panel.axvline(scene.completion_step, color="0.2", linewidth=0.7)
+    if scene.loop_start is not None:
+        panel.axvspan(scene.loop_start, scene.length - 1, color=COLOURS["loop"], alpha=0.1, linewidth=0, zorder=0)
     panel.set_xlim(-0.5, scene.length - 0.5)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
     panel.tick_params(labelsize=8)
 
 
-def _mark_time(panel: Axes, scene: Scene) -> None:
+def mark_time(panel: Axes, scene: Scene) -> None:
     """The signals' panels are marked in time, if there is any, and the timeline below them in steps."""
     _mark_steps(panel, scene)
     if scene.sample_time and scene.length > 1:

@@ -47,6 +47,13 @@ def find_agents(tables: Tables) -> list[Agent]:
     return agents
 
 
+def recurring_goals(form: NormalForm, among: tuple[int, ...] | None = None) -> list[int]:
+    """The untils that a G among the top-level conjuncts asks for again and again."""
+    kept_up = (form.nodes[index] for index in among or form.conjuncts(form.root))
+    bodies = [node.operands[1] for node in kept_up if node.op is Op.RELEASE and node.high == np.inf]
+    return [part for body in bodies for part in form.conjuncts(body) if form.nodes[part].op is Op.UNTIL]
+
+
 def conjuncts_within(tables: Tables, signals: np.ndarray) -> list[int]:
     """The top-level conjuncts that read only the signals in a mask."""
     reads = _reads(tables)
@@ -78,13 +85,19 @@ class Duties:
     """An agent's share of the spec as a machine. `rows` are the rows of the tables that its conditions read.
 
     `untimed` drops every window. Each operator is weakened in doing so, so every plan still satisfies the result.
+    In a plan that repeats, a recurring goal is owed just once. The machine is then only a guide.
     """
 
     def __init__(self, tables: Tables, agent: Agent, untimed: bool = False) -> None:
         self._tables, self._untimed = tables, untimed
         self._nodes, self._temporal = [Node(Op.AND), Node(Op.OR)], [False, False]
         self._copies, self._atoms = {TOP: TOP, BOTTOM: BOTTOM}, dict[Node, int]()
-        root = self._add(Node(Op.AND, tuple(self._copy(index) for index in agent.conjuncts)))
+        recurring = recurring_goals(tables.form, agent.conjuncts) if tables.instance.loop_starts else []
+        once = [self._add(Node(Op.UNTIL, (TOP, self._copy(tables.form.nodes[goal].operands[1])))) for goal in recurring]
+        self.recurring = [self._nodes[goal].operands[1] for goal in once]
+        self._copies |= dict.fromkeys(recurring, TOP)
+        self._outermost = [self._copy(index, True) for index in agent.conjuncts]
+        root = self._add(Node(Op.AND, (*self._outermost, *once)))
         self.rows = np.array([node.atom for node in self._atoms], dtype=int)
         self.form = NormalForm(self._nodes, [tables.form.atoms[row] for row in self.rows], self._temporal, {}, root)
         self.machine = Progression(self.form, tables.instance.horizon)
@@ -93,10 +106,12 @@ class Duties:
     @property
     def is_timed(self) -> bool:
         """Whether it matters how many steps a move takes."""
-        return any(self._counts_steps(node) for node in self._nodes)
+        return any(self._counts_steps(node, index in self._outermost) for index, node in enumerate(self._nodes))
 
-    def _counts_steps(self, node: Node) -> bool:
-        has_window = node.op in (Op.UNTIL, Op.RELEASE) and (node.low > 0 or node.high < self._tables.instance.horizon)
+    def _counts_steps(self, node: Node, is_outermost: bool) -> bool:
+        """Step 0 is read by itself, so a window that opens just after it is no matter of pace."""
+        is_late, horizon = node.low > is_outermost, self._tables.instance.horizon
+        has_window = node.op in (Op.UNTIL, Op.RELEASE) and (is_late or node.high < horizon)
         return has_window or node.op in (Op.NEXT, Op.WEAK_NEXT)
 
     def _add(self, node: Node) -> int:
@@ -104,19 +119,18 @@ class Duties:
         self._temporal.append(node.op in TEMPORAL or any(self._temporal[operand] for operand in node.operands))
         return len(self._nodes) - 1
 
-    def _copy(self, index: int) -> int:
-        if index not in self._copies:
-            node = self._tables.form.nodes[index]
-            if node.op in PAST:  # the machine has no memory, and true is weaker than anything
-                return TOP
-            node = node._replace(operands=tuple(map(self._copy, node.operands)))
-            if node.atom >= 0:
-                node = node._replace(atom=self._atoms.setdefault(node, len(self._atoms)))
-            if self._untimed and (self._counts_steps(node) or node.op is Op.STEPS):
-                self._copies[index] = self._weakened(node)
-            else:
-                self._copies[index] = self._add(node)
-        return self._copies[index]
+    def _copy(self, index: int, is_outermost: bool = False) -> int:
+        node = self._tables.form.nodes[index]
+        if index in self._copies and not (is_outermost and node.low):
+            return self._copies[index]
+        if node.op in PAST:  # the machine has no memory, and true is weaker than anything
+            return TOP
+        node = node._replace(operands=tuple(map(self._copy, node.operands)))
+        if node.atom >= 0:
+            node = node._replace(atom=self._atoms.setdefault(node, len(self._atoms)))
+        is_weakened = self._untimed and (self._counts_steps(node, is_outermost) or node.op is Op.STEPS)
+        copy = self._weakened(node) if is_weakened else self._add(node)
+        return copy if is_outermost and node.low else self._copies.setdefault(index, copy)
 
     def _weakened(self, node: Node) -> int:
         if node.op in (Op.UNTIL, Op.NEXT):
@@ -128,14 +142,10 @@ class Duties:
         truths = self.conditions.truths(rows_hold, self._tables.instance.horizon if step is None else step)
         return [column.tobytes() for column in np.ascontiguousarray(truths.T)]
 
-    def stages_now(self) -> list[int]:
-        """After reading the steps up to the present one. What is still open there gets the benefit of the doubt."""
-        tables, stages = self._tables, [self.machine.start]
-        known = slice(tables.now + 1)
-        may_hold = tables.least[self.rows, known] <= tables.limits_at(0.0)[self.rows, known] + TIE
-        for step, holds in enumerate(may_hold.T):
-            stages = self.after(stages, self.letters(holds[:, None], step)[0])
-        return stages
+    def first_stages(self) -> list[int]:
+        """After reading step 0. What is still open there gets the benefit of the doubt."""
+        may_hold = self._tables.least[self.rows, :1] <= self._tables.limits_at(0.0)[self.rows, :1] + TIE
+        return self.after([self.machine.start], self.letters(may_hold, 0)[0])
 
     def after(self, stages: list[int], letter: bytes, last: bool = False) -> list[int]:
         if len(stages) == 1:

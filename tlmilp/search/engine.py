@@ -30,6 +30,7 @@ class Engine:
     ends_at: float = math.inf
     cancelled: Event = field(default_factory=Event)
     calls: int = 0
+    work: float = 0.0  # seconds, as estimated
     largest: tuple[int, int, int] = (0, 0, 0)  # binaries, variables, constraints
 
     @property
@@ -38,6 +39,7 @@ class Engine:
 
     def spend(self, seconds: float = 0.0) -> None:
         """Account for work, by an estimate that is the same on every run. Raises if the work should stop."""
+        self.work += seconds
         crew.spend(seconds)
         if self.cancelled.is_set() or time.perf_counter() >= self.ends_at:
             raise OutOfTime

@@ -23,6 +23,11 @@ def clear_of_guards(search: Search) -> None:
     tables, plan, instance = search.tables, search.best, search.instance
     if plan is None or not instance.modes:
         return
+    if len(instance.loop_starts) > 1:
+        (own := search.looping_at(plan.loop_start)).adopt(plan)
+        clear_of_guards(own)
+        search.best = own.best
+        return
     is_guard = np.zeros(len(tables.rows), dtype=bool)
     is_guard[: len(tables.form.atoms)] = [atom.role.is_switching for atom in tables.form.atoms]
     is_guard &= ~tables.rows.reads[:, instance.first_helper :].any(axis=1)

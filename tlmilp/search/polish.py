@@ -33,7 +33,7 @@ def cheapest(
 ) -> tuple[Stop, np.ndarray | None]:
     """The run of least effort, or least cost, with every leaf holding by `floor`. Only OPTIMAL says that it is."""
     frame, instance = Frame(tables, Target(floor=floor), leaves), tables.instance
-    if instance.goal not in ("effort", "cost"):
+    if not instance.is_priced:
         charge_steadiness(frame)
         outcome = engine.run(frame.builder.finish(), precise=precise)
         return outcome.stop, None if outcome.values is None else frame.run_in(outcome.values)

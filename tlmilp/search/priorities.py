@@ -9,7 +9,7 @@ import numpy as np
 from tlmilp.compiler.graph import FALSE, TRUE
 from tlmilp.compiler.tables import tabulate
 from tlmilp.compiler.unroll import Target, unroll
-from tlmilp.model.lowering.costs import LOGICAL, Cost, Term, read_objective
+from tlmilp.model.lowering.costs import LOGICAL, Cost, Term, plain_costs
 from tlmilp.search import strategies
 from tlmilp.search.selection import row_margins
 from tlmilp.search.state import Search
@@ -28,8 +28,8 @@ def run_by_priority(searches: list[Search], gap: float) -> None:
         cap, slack = _cap(search, cost)
         slacks.append(slack)
         instance = replace(search.instance, caps=(*search.instance.caps, cap))
-        searches.append(Search(instance, search.engine, None, gap, tuple(slacks)))
-        searches[-1].adopt(search.best)
+        (later := Search(instance, search.engine, None, gap, tuple(slacks))).adopt(search.best)
+        searches.append(later)
     strategies.run(search)
 
 
@@ -61,11 +61,11 @@ def _cap(search: Search, cost: Cost) -> tuple[float, float]:
 
 def _as_compiled(search: Search, term: Term, share: float) -> float:
     """A logical term's value on the best run, read off the compiler's own rows."""
-    is_timed, instance = term.kind != "robustness", search.instance
+    is_timed, instance = term.kind != "robustness", search.instance.looping_at(search.best_plan.loop_start)
     alone = replace(
         instance,
         formula=instance.formula if term.formula is None else term.formula,
-        costs=read_objective("time" if is_timed else "robustness", (), (), 0),
+        costs=plain_costs("time" if is_timed else "robustness"),
         caps=(),
         margin=instance.margin * is_timed,
     )

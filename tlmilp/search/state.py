@@ -100,9 +100,19 @@ class Search:
         return cost_tolerance(self.instance, score)
 
     @property
-    def best_run(self) -> np.ndarray:
+    def best_plan(self) -> Plan:
         assert self.best is not None
-        return to_scaled(self.instance.scale, self.best.samples)
+        return self.best
+
+    @property
+    def best_run(self) -> np.ndarray:
+        return to_scaled(self.instance.scale, self.best_plan.samples)
+
+    def looping_at(self, step: int | None, report: Callable[[Progress], None] | None = None) -> "Search":
+        """A new search, among the plans whose loop starts at this step."""
+        search = Search(self.instance.looping_at(step), self.engine, report, self._gap, self._slacks)
+        search.latest = self.latest
+        return search
 
     def offer(self, run: np.ndarray) -> Plan | None:
         """Verify a scaled run, and keep the plan if it is the best so far."""

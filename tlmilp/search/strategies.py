@@ -11,6 +11,7 @@ from tlmilp.compiler.pipeline import robustness_ceiling
 from tlmilp.compiler.unroll import Target
 from tlmilp.search.crew import Crew, Job
 from tlmilp.search.guesses.improver import improve
+from tlmilp.search.loops import Loops
 from tlmilp.search.proofs import branching, milp
 from tlmilp.search.proofs.flood import flood
 from tlmilp.search.proofs.subteams import bound_by_subteams
@@ -23,6 +24,9 @@ _A_CORE = 20.0  # a share so large that the job hardly ever waits
 
 def run(search: Search, gives_way: Callable[[], bool] = lambda: False) -> None:
     goal = search.instance.goal
+    if len(search.instance.loop_starts) > 1:
+        Loops(search, run, gives_way).run()
+        return
     if goal == "time":
         search.raise_bound(earliest_completion(search))
     elif goal == "robustness":
@@ -63,7 +67,7 @@ def _jobs(search: Search) -> list[Job]:
         if search.engine.batons > 1 and not _needs_tangents(search):  # it runs outside the interpreter
             start, share = min(start, 0.1), _A_CORE
         jobs += [Job(partial(_find_and_optimise, search, milp), start, share)] * is_default
-    jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost")
+    jobs += [Job(partial(flood, search), 0.2, 2.0, proves=False)] * (goal != "cost" and not search.instance.loop_starts)
     return jobs
 
 

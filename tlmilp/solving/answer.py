@@ -6,19 +6,18 @@ from itertools import compress
 
 import numpy as np
 
-from tlmilp.explain.caveats import crossings, cut_windows
+from tlmilp.explain.caveats import crossings, cut_windows, unstable_loop
 from tlmilp.judge.verify import Plan
-from tlmilp.logic import formula as f
 from tlmilp.logic.monitoring.atoms import evaluate
 from tlmilp.logic.names import is_hidden
-from tlmilp.logic.walking import walk_signed
+from tlmilp.logic.subjects import wanted_propositions
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result
 from tlmilp.search.state import Search
 
 
-def result_of(problem: Problem, searches: Sequence[Search], stopped_by: str) -> Result:
+def result_of(problem: Problem, searches: Sequence[Search], stopped_by: str, with_caveats: bool = True) -> Result:
     """There is a search for each priority reached. `stopped_by` says why they would have ended early."""
     no_plan = (f"{stopped_by} before a plan was found.",)
     if not searches:
@@ -30,6 +29,10 @@ def result_of(problem: Problem, searches: Sequence[Search], stopped_by: str) -> 
         return Result(problem, "unknown", bound=first.progress().bound, warnings=no_plan)
     settled = all(search.is_settled for search in searches) and len(searches) >= len(instance.costs)
     warnings = [] if settled else [f"{stopped_by} before the plan was proved best."]
+    if with_caveats:
+        warnings += (
+            cut_windows(instance, plan) + unstable_loop(instance) + crossings(instance, plan, problem.between_samples)
+        )
     score = plan.costs[0] if plan.costs else 0
     objective = plan.completion_step if instance.goal == "time" else -score + 0.0 if instance.is_maximised else score
     named = dict(zip(instance.signals, [*plan.states.T.copy(), *plan.inputs.T.copy()], strict=True))
@@ -47,12 +50,13 @@ def result_of(problem: Problem, searches: Sequence[Search], stopped_by: str) -> 
         gain=None if problem.feedback is None else gain[0] if len(gain) == 1 else gain,
         tube=_tube(instance, plan),
         visits=_visits(instance, plan),
-        warnings=(*warnings, *cut_windows(instance, plan), *crossings(instance, plan, problem.between_samples)),
+        warnings=tuple(warnings),
         outputs={n: evaluate(side, plan.monitor.signals, instance.horizon + 1) for n, side in instance.outputs.items()},
         costs=plan.costs[: len(listed)],
         cost_terms=tuple(
             dict(zip((t.text for t in c.terms), own, strict=True)) for c, own in zip(listed, plan.shares, strict=False)
         ),
+        loop_start=plan.loop_start,
         _hidden=named,
     )
 
@@ -66,7 +70,7 @@ def _tube(instance: Instance, plan: Plan) -> dict[str, tuple[np.ndarray, np.ndar
 
 def _visits(instance: Instance, plan: Plan) -> dict[str, tuple[int, ...]]:
     visits = {}
-    for node, positive in walk_signed(instance.formula, stop_at=lambda node: isinstance(node, f.Named | f.Swept)):
-        if positive and isinstance(node, f.Named) and (holds := plan.monitor.holds(node)).any():
+    for node in wanted_propositions(instance.formula):
+        if (holds := plan.monitor.holds(node)[: plan.monitor.length]).any():
             visits[node.name] = tuple(np.flatnonzero(holds).tolist())
     return dict(sorted(visits.items(), key=lambda visit: visit[1][0]))

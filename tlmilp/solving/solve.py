@@ -2,31 +2,22 @@
 
 import math
 import time
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import Any, overload
 
-from tlmilp.compiler.pipeline import check_bounded
-from tlmilp.errors import BeyondPrecision, InputError
+from tlmilp.errors import InputError
 from tlmilp.explain.conflicts import Explanation
-from tlmilp.explain.precision import at_odds, check_resolution
+from tlmilp.logic.syntax.misreadings import misreadings
 from tlmilp.model.problem import Problem, instance_of
-from tlmilp.model.result import Progress, Result, Stats
+from tlmilp.model.result import Result
 from tlmilp.model.scenario import Scenario, ScenarioResult
-from tlmilp.search.guards import clear_of_guards
-from tlmilp.search.priorities import run_by_priority
-from tlmilp.search.state import Search
 from tlmilp.solving.answer import result_of
+from tlmilp.solving.attempt import Attempt, Listener
 from tlmilp.solving.options import Options
 from tlmilp.solving.parallel import as_finished
 from tlmilp.solving.worker import run_interruptibly
-
-Listener = Callable[[Progress], None]
-
-_TROUBLE = "the limits of floating point stopped the search"
-_CLOCK_SLACK = 1e-3  # seconds by which a solver may stop early
 
 
 class Interrupted(KeyboardInterrupt):
@@ -68,47 +59,13 @@ def solve(  # type: ignore[misc]
     return solve_problem(problem, options, progress)
 
 
-def solve_problem(
-    problem: Problem,
-    options: Options,
-    progress: Listener | None = None,
-    warm_start: Callable[[Search], None] | None = None,
-) -> Result:
-    started, engine = time.perf_counter(), options.start_engine()
-    searches: list[Search] = []
-
-    def work() -> None:
-        check_resolution(instance_of(problem))
-        search = Search(instance_of(problem), engine, progress, options.gap)
-        check_bounded(search.tables, search.ceilings, options.encoding)
-        searches.append(search)
-        if warm_start:
-            warm_start(search)
-        engine.spend()
-        try:
-            run_by_priority(searches, options.gap)
-        finally:
-            clear_of_guards(searches[-1])
-
-    try:
-        interrupted, stopped_by = run_interruptibly(engine, work), ""
-    except BeyondPrecision as trouble:
-        interrupted, stopped_by = False, f"{_TROUBLE} ({trouble})"
-    unproved = next((search for search in searches if not search.is_good_enough), None)
-    if searches and not unproved and len(searches) >= len(searches[0].instance.costs):
-        stopped_by = f"the gap fell to {options.gap:.3g} or less"
-    elif interrupted or time.perf_counter() >= engine.ends_at - _CLOCK_SLACK or any(s.is_out_of_time for s in searches):
-        stopped_by = "the search was interrupted" if interrupted else "the time limit was reached"
-    elif not stopped_by:
-        stopped_by = f"{_TROUBLE} ({at_odds((unproved or searches[0]).tables)})"
-    result = result_of(problem, searches, stopped_by)
-    binaries, variables, constraints = engine.largest
-    first = searches[0].first_plan_at if result.has_plan else None
-    seconds, first_seconds = time.perf_counter() - started, first and first - started
-    result = replace(result, stats=Stats(variables, binaries, constraints, seconds, engine.calls, first_seconds))
+def solve_problem(problem: Problem, options: Options, progress: Listener | None = None) -> Result:
+    attempt = Attempt(instance_of(problem), options, progress)
+    result, interrupted = attempt.result(problem), attempt.was_interrupted
+    result = replace(result, warnings=(*result.warnings, *misreadings(attempt.instance.formula)))
     if result.status == "infeasible" and options.explain:
-        explanation = Explanation(problem, searches[0])
-        interrupted = interrupted or run_interruptibly(engine, explanation.work)
+        explanation = Explanation(problem, attempt.searches[0])
+        interrupted = interrupted or run_interruptibly(attempt.engine, explanation.work)
         result = explanation.added_to(result)
     if interrupted:
         raise Interrupted(result)

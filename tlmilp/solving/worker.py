@@ -11,7 +11,7 @@ from tlmilp.search.engine import Engine, OutOfTime
 _GRACE_SECONDS = 1.0
 
 
-def run_interruptibly(engine: Engine, work: Callable[[], None]) -> bool:
+def run_interruptibly(engine: Engine, work: Callable[[], None], punctual: bool = False) -> bool:
     """Run `work` until it ends, its time is up, or Ctrl-C. Returns whether it was Ctrl-C."""
     finished, failures = Event(), []
 
@@ -27,14 +27,15 @@ def run_interruptibly(engine: Engine, work: Callable[[], None]) -> bool:
     interrupted = False
     try:
         Thread(target=guarded, name=THREAD_NAME, daemon=True).start()
-        while not finished.wait(0.1) and time.perf_counter() < engine.ends_at + _GRACE_SECONDS:
+        gives_up_at = engine.ends_at + (0.0 if punctual else _GRACE_SECONDS)
+        while (left := gives_up_at - time.perf_counter()) > 0 and not finished.wait(min(left, 0.1)):
             pass
     except KeyboardInterrupt:
         interrupted = True
     if not finished.is_set():
         # A solver deep in one long step may not answer. It is left to end on its own.
         engine.cancelled.set()
-        finished.wait(_GRACE_SECONDS if interrupted else 0.1)
+        finished.wait(_GRACE_SECONDS if interrupted else 0.0 if punctual else 0.1)
     if failures:
         raise failures[0]
     return interrupted

@@ -17,8 +17,8 @@ _MOST_WORK = 5e7  # array entries, over all choices
 
 def unreachable(tables: Tables, floor: float) -> dict[int, list[int]]:
     """For nodes of the normal form, the steps at which no plan with this robustness can rely on them."""
-    form, now, size = tables.form, tables.now, tables.rows.states
-    choices = _standing_choices(form, now, tables.instance.horizon)
+    form, size = tables.form, tables.rows.states
+    choices = _standing_choices(form, tables.instance.horizon)
     conjunctions = {index for index, node in enumerate(form.nodes) if node.op is Op.AND and node.operands}
     nodes = sorted(conjunctions.union(*choices))
     work = sum(len(branches) for branches in choices) * len(nodes) * tables.steps * 2 * size
@@ -29,15 +29,15 @@ def unreachable(tables: Tables, floor: float) -> dict[int, list[int]]:
     for branches in choices:
         reach = _propagate(tables, sets[np.searchsorted(nodes, branches)])
         dead |= _are_empty(np.minimum(sets[:, None], reach)).all(axis=1)
-    dead[:, : now + 1] = False
+    dead[:, 0] = False
     return {index: np.flatnonzero(steps).tolist() for index, steps in zip(nodes, dead, strict=True) if steps.any()}
 
 
-def _standing_choices(form: NormalForm, now: int, horizon: int) -> list[tuple[int, ...]]:
+def _standing_choices(form: NormalForm, horizon: int) -> list[tuple[int, ...]]:
     choices = []
     for index in form.conjuncts(form.root):
         node = form.nodes[index]
-        if node.op is Op.RELEASE and node.operands[0] == BOTTOM and node.low <= now + 1 and node.high >= horizon:
+        if node.op is Op.RELEASE and node.operands[0] == BOTTOM and node.low <= 1 and node.high >= horizon:
             parts = (form.nodes[part] for part in form.conjuncts(node.operands[1]))
             choices += [part.operands for part in parts if part.op is Op.OR and part.operands]
     return choices
@@ -66,11 +66,11 @@ def _extents(tables: Tables, floor: float, nodes: list[int]) -> np.ndarray:
 
 
 def _propagate(tables: Tables, branches: np.ndarray) -> np.ndarray:
-    dynamics, boxes, size, now = tables.dynamics, tables.boxes, tables.rows.states, tables.now
+    dynamics, boxes, size = tables.dynamics, tables.boxes, tables.rows.states
     on_states, pushes = interval_dynamics(boxes, dynamics)
     reach = np.full(branches.shape, -HUGE)
-    present = np.hstack([boxes.high[now, :size], -boxes.low[now, :size]])[None]
-    for step in range(now, dynamics.horizon):
+    present = np.hstack([boxes.high[0, :size], -boxes.low[0, :size]])[None]
+    for step in range(dynamics.horizon):
         moved = present @ on_states[step % len(on_states)].T + pushes[step]
         meetings = np.minimum(moved[:, None], branches[:, step + 1])
         meetings[_are_empty(meetings)] = -HUGE

@@ -16,10 +16,9 @@ from tlmilp.tolerances import STRICT, TIE
 _STEPS_AT_ONCE = 100
 
 
-def demanded_rows(form: NormalForm, rows: Halfspaces) -> Halfspaces:
-    """The spec's rows, with a finite limit only where a top-level G demands them."""
+def demanded_rows(form: NormalForm, rows: Halfspaces, last: int) -> Halfspaces:
+    """The spec's rows, with a finite limit only where a top-level G demands them, up to step `last`."""
     limits = np.full(rows.limits.shape, np.inf)
-    last = rows.limits.shape[1] - 1
     for index in form.conjuncts(form.root):
         node = form.nodes[index]
         if node.op is Op.RELEASE and node.operands[0] == BOTTOM:
@@ -31,7 +30,7 @@ def demanded_rows(form: NormalForm, rows: Halfspaces) -> Halfspaces:
     return replace(rows, limits=limits)
 
 
-def bound_inputs(boxes: Boxes, row_sets: list[Halfspaces], dynamics: Dynamics, now: int) -> Boxes:
+def bound_inputs(boxes: Boxes, row_sets: list[Halfspaces], dynamics: Dynamics) -> Boxes:
     """Bound each unbounded input by LPs over one step's constraints and the next step's box.
 
     Every plan meets those, so it lies within the LPs' extremes.
@@ -42,11 +41,11 @@ def bound_inputs(boxes: Boxes, row_sets: list[Halfspaces], dynamics: Dynamics, n
         (signal, sign)
         for signal in range(size, low.shape[1])
         for sign, ends in ((1, low), (-1, high))
-        if np.isinf(ends[now:-1, signal]).any()
+        if np.isinf(ends[:-1, signal]).any()
     ]
     if not open_ends:
         return boxes
-    for first in range(now, dynamics.horizon, _STEPS_AT_ONCE):
+    for first in range(0, dynamics.horizon, _STEPS_AT_ONCE):
         steps = range(first, min(first + _STEPS_AT_ONCE, dynamics.horizon))
         program = _one_step_programs(steps, low, high, row_sets, dynamics)
         for signal, sign in open_ends if len(program.row_upper) else ():

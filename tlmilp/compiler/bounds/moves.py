@@ -16,7 +16,6 @@ def step_moves(tables: Tables, boxes: Boxes, last: int) -> np.ndarray:
     up, down, low, high = np.maximum(change, 0), np.minimum(change, 0), boxes.low[:last], boxes.high[:last]
     moves = np.stack([up @ a[..., None] + down @ b[..., None] for a, b in ((high, low), (low, high))])[..., 0]
     moves += tables.dynamics.drift[:last]
-    moves[:, : tables.now] = np.diff(tables.history.states, axis=0)[:last]  # the past need not have obeyed the dynamics
     return moves
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tlmilp.compiler.halfspaces import Halfspaces
 from tlmilp.compiler.tighten import accumulate
-from tlmilp.model.numeric.dynamics import Dynamics, History
+from tlmilp.model.numeric.dynamics import Dynamics, Start
 from tlmilp.tolerances import NOISE, ROUNDING, TIE
 
 # Stands in for infinity while multiplying, where 0 * inf would give NaN.
@@ -65,14 +65,12 @@ def bounded_by(
     return Boxes(low, high), single
 
 
-def open_boxes(dynamics: Dynamics, history: History, helpers: np.ndarray) -> Boxes:
-    """No bound yet, except that the past is fixed. The last signals have no past, but these bounds: (helpers, 2)."""
+def open_boxes(dynamics: Dynamics, start: Start, helpers: np.ndarray) -> Boxes:
+    """No bound yet, except that the start is fixed, and that the last signals have these bounds: (helpers, 2)."""
     size = dynamics.A.shape[1]
     high = np.full((dynamics.horizon + 1, dynamics.transition.shape[2]), HUGE)
     low = -high
-    for ends in (low, high):
-        ends[: history.now + 1, :size] = history.states
-        ends[: history.now, size:] = history.inputs
+    low[0, :size] = high[0, :size] = start.state
     first = high.shape[1] - len(helpers)
     low[:, first:], high[:, first:] = np.clip(helpers, -HUGE, HUGE).T
     return Boxes(low, high)
@@ -93,13 +91,13 @@ def interval_dynamics(boxes: Boxes, dynamics: Dynamics) -> tuple[np.ndarray, np.
     return _signed_split(dynamics.A), pushes + ROUNDING * np.abs(pushes)
 
 
-def propagate(boxes: Boxes, dynamics: Dynamics, now: int) -> Boxes:
+def propagate(boxes: Boxes, dynamics: Dynamics) -> Boxes:
     """Interval arithmetic forward through the dynamics, clipped at each step."""
     size, last = dynamics.A.shape[1], len(boxes.low) - 1
     on_states, pushes = interval_dynamics(boxes, dynamics)
     ends = np.hstack([boxes.high[:, :size], -boxes.low[:, :size]])
     with np.errstate(over="ignore", invalid="ignore"):  # an empty box may run away; fmin skips the NaN
-        for step in range(now, last):
+        for step in range(last):
             np.fmin(ends[step + 1], on_states[step % len(on_states)] @ ends[step] + pushes[step], out=ends[step + 1])
     ends = np.clip(unbounded(ends), -HUGE, HUGE)
     low, high = np.hstack([-ends[:, size:], boxes.low[:, size:]]), np.hstack([ends[:, :size], boxes.high[:, size:]])
@@ -108,20 +106,20 @@ def propagate(boxes: Boxes, dynamics: Dynamics, now: int) -> Boxes:
     return Boxes(low, high)
 
 
-def input_reach(directions: np.ndarray, boxes: Boxes, dynamics: Dynamics, history: History) -> tuple[np.ndarray, ...]:
+def input_reach(directions: np.ndarray, boxes: Boxes, dynamics: Dynamics, start: Start) -> tuple[np.ndarray, ...]:
     """The exact range of `directions @ state` if only the inputs' box bound it.
 
     Boxes swell under rotation; this does not.
     """
-    size, now = dynamics.A.shape[1], history.now
-    low, high = boxes.low[now:-1, size:].min(axis=0), boxes.high[now:-1, size:].max(axis=0)
+    size = dynamics.A.shape[1]
+    low, high = boxes.low[:-1, size:].min(axis=0), boxes.high[:-1, size:].max(axis=0)
     with np.errstate(over="ignore", invalid="ignore"):
-        middle = np.vstack([history.states, np.empty((dynamics.horizon - now, size))])
-        for step in range(now, dynamics.horizon):
+        middle = np.vstack([start.state, np.empty((dynamics.horizon, size))])
+        for step in range(dynamics.horizon):
             middle[step + 1] = dynamics.advance(step, middle[step], (low + high) / 2, dynamics.disturbance.centre)
         centre = (directions * middle).sum(axis=2)
         radius = accumulate(
-            directions, dynamics.A, dynamics.B, lambda d: np.abs(d) @ ((high - low) / 2), now, dynamics.horizon
+            directions, dynamics.A, dynamics.B, lambda d: np.abs(d) @ ((high - low) / 2), dynamics.horizon
         )
         radius += ROUNDING * np.arange(dynamics.horizon + 1) * (radius + np.abs(centre))
         known = np.abs(centre) + radius < HUGE**0.5

@@ -73,7 +73,7 @@ def _culprit(
     monitor: Monitor, node: f.Formula, positive: bool, step: int
 ) -> tuple[f.Formula, bool, np.ndarray | None, bool]:
     """The operand to follow, its polarity, the steps it was needed at, and whether it was needed at all of them."""
-    length = len(monitor.steps)
+    length = monitor.length
     window = getattr(node, "window", f.Window())
     covered = np.arange(min(step + window.low, length), int(min(step + window.high + 1, length)))
     behind = np.arange(int(max(step - window.high, 0)), max(step - window.low + 1, 0))

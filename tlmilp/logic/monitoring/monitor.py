@@ -46,6 +46,7 @@ class Monitor:
     ) -> None:
         self.atoms = Atoms(signals, length, first_step, inputs, units, worst_rise, known_through)
         self.steps, self.signals, self._shape = self.atoms.steps, self.atoms.signals, self.atoms.shape
+        self.length = length  # the samples that are steps of the run
         self._distrusted = {id(node) for node in distrusted}
         self._values: dict[tuple[int, bool, bool], tuple[f.Formula, np.ndarray]] = {}
 
@@ -63,6 +64,10 @@ class Monitor:
             # Keeping the node stops its id from being reused.
             self._values[key] = formula, self._evaluate(formula, positive, swept)
         return self._values[key][1]
+
+    def assume(self, formula: f.Formula, positive: bool, robustness: np.ndarray, holds: np.ndarray) -> None:
+        """Take a subformula's values as given."""
+        self._values[id(formula), positive, False] = formula, self._pair(robustness, holds)
 
     def _pair(self, robustness: np.ndarray | float, holds: np.ndarray | bool) -> np.ndarray:
         pair = np.empty((2, *self._shape))

@@ -37,10 +37,10 @@ class Limits(Rows):
         """What the start must meet, since no input can."""
         return Rows(self.normals[:, :1], np.where(self._on_states_alone()[:, :1], self.limits[:, :1], np.inf))
 
-    def from_step(self, now: int) -> Rows:
-        """What the inputs from step `now` on must meet."""
-        is_past = np.arange(self.limits.shape[1]) < now + self._on_states_alone()
-        return Rows(self.normals, np.where(is_past, np.inf, self.limits))
+    def on_the_plan(self) -> Rows:
+        """The rest, which the inputs must meet."""
+        is_given = np.arange(self.limits.shape[1]) < self._on_states_alone()
+        return Rows(self.normals, np.where(is_given, np.inf, self.limits))
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class Rule:
     reads_inputs: bool
     is_in_limits: bool = False  # so that only the judge needs it
 
-    def from_step(self, now: int, horizon: int) -> f.Formula:
+    def on_the_plan(self, horizon: int) -> f.Formula:
         if self.reads_inputs:
-            return f.Always(self.formula | ~f.Before(horizon), f.Window(now))
-        return f.Always(self.formula, f.Window(now + 1))
+            return f.Always(self.formula | ~f.Before(horizon))
+        return f.Always(self.formula, f.Window(1))
 
 
 def sorted_constraints(
@@ -114,14 +114,20 @@ def bound_rules(
     for label, source in sources:
         with located(label):
             if not isinstance(source, f.Formula):
-                region = to_region(source, horizon)
+                region = to_region(source, horizon, binder.scope.first)
                 ends_early = not set(inputs).isdisjoint(region.variables)
-                source = extended(region, horizon + 1) if ends_early else to_region(source, horizon + 1)
+                source = (
+                    extended(region, horizon + 1) if ends_early else to_region(source, horizon + 1, binder.scope.first)
+                )
             if (formula := binder.bind(source)).is_temporal:
                 raise InputError("a constraint cannot have a temporal operator. Move it to the spec.")
             reads_inputs = not set(inputs).isdisjoint(signals_in(formula))
             rules += [Rule(label, part, reads_inputs, _faces(part) is not None) for part in conjuncts(formula)]
     return rules
+
+
+def bound_text(name: str, sign: float, bound: float) -> str:
+    return f"{name} {'<=' if sign > 0 else '>='} {bound:.12g}"
 
 
 def limits_of(
@@ -134,10 +140,10 @@ def limits_of(
     faces: list[tuple[str, Inequality | Facet, bool]] = []  # label, half-space, whether it ends a step early
     for name in filter(bounds.__contains__, states + inputs):
         low, high = bounds[name]
-        for sign, symbol, bound in ((1.0, "<=", high), (-1.0, ">=", low)):
+        for sign, bound in ((1.0, high), (-1.0, low)):
             if sign * bound < np.inf:
                 face = Inequality(((name, sign),), sign * bound, False)
-                faces.append((f"{name} {symbol} {bound:.12g}", face, name in inputs))
+                faces.append((bound_text(name, sign, bound), face, name in inputs))
     for rule in rules:
         faces += [(rule.label, face, rule.reads_inputs) for face in _faces(rule.formula) or ()]
     rows = tabulate_rows([face for _, face, _ in faces], states + inputs, horizon + 1)

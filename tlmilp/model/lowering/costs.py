@@ -15,8 +15,9 @@ from tlmilp.logic.scope import call_error, error_at
 from tlmilp.logic.syntax.parser import parse_side
 from tlmilp.logic.syntax.printer import call_text, side_text
 from tlmilp.logic.syntax.source import Span
-from tlmilp.logic.terms import Call, Series, Side
+from tlmilp.logic.terms import Call, Side
 from tlmilp.model.arrays import numbers
+from tlmilp.model.lowering.view import Forecast
 
 Goal = Literal["feasible", "time", "robustness", "effort", "cost"]
 OBJECTIVES = ("feasible", "time", "robustness", "effort")
@@ -57,15 +58,21 @@ class Cost:
         return len(self.terms) == 1 and self.terms[0].kind in ("time", "robustness")
 
 
-def read_objective(objective: Any, states: Sequence[str], inputs: Sequence[str], horizon: int) -> tuple[Cost, ...]:
+def read_objective(
+    objective: Any, states: Sequence[str], inputs: Sequence[str], horizon: int, first: int
+) -> tuple[Cost, ...]:
     if not isinstance(objective, str):
-        return (_linear(objective, states, inputs, horizon),)
+        return (_linear(objective, states, inputs, horizon, first),)
+    return plain_costs(objective, inputs)
+
+
+def plain_costs(objective: str, inputs: Sequence[str] = ()) -> tuple[Cost, ...]:
     goal = cast(Goal, choice("objective", objective, OBJECTIVES))
     weight = -1.0 if goal == "robustness" else 1.0
     return () if goal == "feasible" else (Cost(goal, (_plain(goal, weight, inputs),), goal=goal),)
 
 
-def _linear(weights: Any, states: Sequence[str], inputs: Sequence[str], horizon: int) -> Cost:
+def _linear(weights: Any, states: Sequence[str], inputs: Sequence[str], horizon: int, first: int) -> Cost:
     if not isinstance(weights, Mapping):
         raise InputError(f"the objective must be one of {', '.join(OBJECTIVES)}, or a mapping of names to weights.")
     terms = []
@@ -74,7 +81,7 @@ def _linear(weights: Any, states: Sequence[str], inputs: Sequence[str], horizon:
         weight = numbers(given, f"the weight of '{name}'")
         if weight.shape not in ((), (steps,)):
             raise InputError(f"the weight of '{name}' has shape {weight.shape}. Give one number, or {steps}.")
-        side = Side(((name, Series(weight) if weight.shape else float(weight)),))
+        side = Side(((name, Forecast(0, weight).part(first, steps) if weight.shape else float(weight)),))
         terms.append(Term(name, "sum", side=side, reads_inputs=name in inputs))
     return Cost("cost", tuple(terms))
 

@@ -52,9 +52,9 @@ class Matrices(NamedTuple):
     E: Schedule
     offset: Schedule
 
-    def as_stack(self, names: Sequence[str], columns: Sequence[str], horizon: int) -> np.ndarray:
+    def as_stack(self, names: Sequence[str], columns: Sequence[str], horizon: int, first: int) -> np.ndarray:
         """`names` are those of the matrices' own columns."""
-        parts = [schedule.over(horizon) for schedule in self]
+        parts = [schedule.over(horizon, first) for schedule in self]
         parts[-1] = parts[-1][..., None]
         steps = max(map(len, parts))
         stack = np.zeros((steps, parts[0].shape[1], len(columns) + 1))

@@ -1,5 +1,6 @@
 """From a problem as it was written to its instance."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -14,13 +15,18 @@ from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.logic.names import first_source, hidden
 from tlmilp.logic.scope import Scope
 from tlmilp.logic.size import unrolled_size
+from tlmilp.logic.terms import Series
 from tlmilp.logic.walking import conjuncts, signals_in
-from tlmilp.model.declarations import read_outputs, read_series, series_over
+from tlmilp.model.declarations import check_series, read_outputs, read_series
 from tlmilp.model.lowering.constraints import beyond_limits, bound_rules, limits_of
 from tlmilp.model.lowering.costs import helper_bounds, read_costs, read_objective, with_goals
+from tlmilp.model.lowering.equations import Matrices
+from tlmilp.model.lowering.loops import check_repeatable
 from tlmilp.model.lowering.plant import Plant
+from tlmilp.model.lowering.view import Forecast, View
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.numeric.units import Scale
+from tlmilp.model.polytope import moves
 from tlmilp.model.propositions import Proposition, to_formula, to_formulas
 from tlmilp.model.system import System
 
@@ -46,43 +52,56 @@ class Written(Protocol):
     outputs: dict[str, Any]
     formulas: dict[str, Any]
     noise: Any
+    repeat: bool
     _taken: set[str]
     _names: set[str]
 
 
-def definitions_of(problem: Written, sources: Mapping[str, Proposition], horizon: int) -> dict[str, f.Formula]:
-    return to_formulas(sources, horizon + 1, problem.constants, problem._names)
+def forecasts_of(problem: Written) -> dict[str, Forecast]:
+    return {name: Forecast(0, values) for name, values in (problem.system.series | read_series(problem.series)).items()}
 
 
-def binder_of(problem: Written, horizon: int, definitions: Mapping[str, f.Formula] | None = None) -> Binder:
-    """For this horizon, and these or the problem's own propositions."""
-    system = problem.system
+def view_of(problem: Written, horizon: int) -> View:
+    """From the start, with the problem's own series, which must last that long."""
+    check_series({name: forecast.values for name, forecast in forecasts_of(problem).items()}, horizon)
+    return View(horizon, math.inf if problem.repeat else horizon)
+
+
+def binder_of(problem: Written, view: View) -> Binder:
+    system, steps, forecasts = problem.system, view.horizon + 1, forecasts_of(problem) | dict(view.forecasts)
+
+    def series_from(first: int) -> dict[str, Series]:
+        return {name: forecast.part(first, steps) for name, forecast in forecasts.items()}
+
     scope = Scope(
         system.states + system.inputs,
         {name: side for name, side in system._outputs.items() if name not in problem._taken}
         | read_outputs(problem.outputs, problem.constants),
-        series_over(system.series | read_series(problem.series), horizon),
+        series_from(view.first),
         problem.sample_time,
+        first=view.first,
+        series_from=series_from,
     )
-    if definitions is None:
-        definitions = definitions_of(problem, problem.propositions, horizon)
-    formulas = to_formulas(problem.formulas, horizon + 1, problem.constants, problem._names, "formula")
+    sources = {**problem.propositions, **view.propositions}
+    definitions = to_formulas(sources, steps, problem.constants, problem._names, first=view.first)
+    formulas = to_formulas(problem.formulas, steps, problem.constants, problem._names, "formula", view.first)
     binder = Binder(scope, definitions, formulas)
     for name in (*definitions, *formulas):  # one that the spec does not use must be sound too
         binder.definition(name)
     return binder
 
 
-def bound_spec(problem: Written, horizon: int, binder: Binder) -> f.And:
+def bound_spec(problem: Written, view: View, binder: Binder) -> f.And:
     """The spec and the safety rule as one conjunction."""
     with located("spec"):
-        parts = conjuncts(binder.bind(to_formula(problem.spec, horizon + 1, problem.constants, problem._names)))
+        written = to_formula(problem.spec, view.horizon + 1, problem.constants, problem._names, view.first)
+        parts = conjuncts(binder.bind(written))
     if problem.safety is not None:
         with located("safety"):
-            safety = _condition(problem, problem.safety, horizon, binder)
+            safety = _condition(problem, problem.safety, view.horizon, binder)
         parts += tuple(part.always() for part in conjuncts(safety))
     if problem.between_samples:
-        parts = tuple(with_swept_invariants(part, horizon) for part in parts)
+        parts = tuple(with_swept_invariants(part, view.ends_at) for part in parts)
     return f.And(tuple(map(with_swept_doors, parts)) if problem.between_samples == "all" else parts)
 
 
@@ -95,19 +114,18 @@ def _condition(problem: Written, source: str | f.Formula, horizon: int, binder: 
     return formula
 
 
-def lowered(
-    problem: Written, definitions: Mapping[str, f.Formula] | None = None, like: Instance | None = None
-) -> Instance:
-    """With other `definitions` of the propositions, it must have the same signals as the instance that it is `like`."""
-    system, horizon = problem.system, problem.horizon
-    binder = binder_of(problem, horizon, definitions)
+def lowered(problem: Written, view: View | None = None, like: Instance | None = None) -> Instance:
+    """In another view, it has the signals and the scale of the instance that it is `like`."""
+    is_own, view = view is None, view or view_of(problem, problem.horizon)
+    system, horizon, binder = problem.system, view.horizon, binder_of(problem, view)
     if problem.minimize is None:
-        costs = read_objective(problem.objective, system.states, system.inputs, horizon)
+        costs = read_objective(problem.objective, system.states, system.inputs, problem.horizon, view.first)
     else:
         costs = read_costs(problem.minimize, binder, system.inputs, problem.constants)
-    formula, terms = bound_spec(problem, horizon, binder), [term for cost in costs for term in cost.terms]
+    formula, terms = bound_spec(problem, view, binder), [term for cost in costs for term in cost.terms]
     timed = [formula, *(term.formula for term in terms if term.formula is not None)]
-    _check_size(timed, horizon, len(system.states + system.inputs))
+    if is_own:
+        _check_size(timed, horizon, len(system.states + system.inputs))
     rules, guards = bound_rules(system._constraints, binder, system.inputs, horizon), []
     for index, (condition, _) in enumerate(system._modes):
         with located(f"modes[{index}].when"):
@@ -135,8 +153,8 @@ def lowered(
         np.array([(system.bounds | helpers).get(name, (-np.inf, np.inf)) for name in states + inputs]),
         limits_of(states, inputs, system.bounds, rules, horizon),
         formula,
-        plant.start(len(inputs)),
-        Scale(np.zeros(0), np.zeros(0)),
+        plant.start(),
+        like.scale if like else Scale(np.zeros(0), np.zeros(0)),
         costs,
         is_maximised=problem.minimize is None and problem.objective == "robustness",
         rules=beyond_limits(rules),
@@ -144,10 +162,28 @@ def lowered(
         whole=frozenset(name for name in states + inputs if first_source(name) in integers),
         outputs=outputs,
         margin=problem.margin,
-    ).remeasured()
-    if like is None:
-        _check_start(instance)
+        loop_starts=range(horizon * problem.repeat),
+        varying=_varying(problem, view, binder),
+    )
+    if problem.repeat:
+        check_repeatable(instance)
+    if like:
+        return instance if like.inputs == inputs else instance.remeasured()
+    _check_start(instance := instance.remeasured())
     return instance
+
+
+def _varying(problem: Written, view: View, binder: Binder) -> str:
+    system, found = problem.system, [f"'{name}'" for name in sorted(binder.scope.varying)]
+    found += [f"'{name}'" for name, one in {**problem.propositions, **view.propositions}.items() if moves(one)]
+    found += [label for label, source in system._constraints if moves(source)]
+    if isinstance(system._plant, Matrices):
+        found += [name for name, schedule in system._plant._asdict().items() if schedule.varies]
+    if callable(problem.feedback) or np.ndim(problem.feedback) > 2:
+        found.append("the gain")
+    if isinstance(problem.objective, Mapping):
+        found += [f"the weight of '{name}'" for name, weight in problem.objective.items() if np.ndim(weight)]
+    return next(iter(found), "the spec" * moves(problem.spec))
 
 
 def digits_of(name: str, low: float, high: float) -> list[str]:
@@ -165,7 +201,7 @@ def _check_size(formulas: list[f.Formula], horizon: int, signals: int) -> None:
 
 def _check_start(instance: Instance) -> None:
     rows, origin = instance.limits.on_the_start(), instance.scale.origin
-    spread = np.pad(instance.history.spread, ((0, len(instance.inputs)), (0, 0)))
+    spread = np.pad(instance.start.spread, ((0, len(instance.inputs)), (0, 0)))
     excess = rows.excess(origin[None], instance.scale.units, np.abs(rows.normals @ spread).sum(axis=2))[:, 0]
     if excess.any():
         row = int(excess.argmax())

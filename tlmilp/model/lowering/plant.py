@@ -15,7 +15,7 @@ from tlmilp.model.arrays import each_step, number
 from tlmilp.model.feedback import Feedback, gain_of
 from tlmilp.model.lowering.equations import Equations, Matrices, as_stack, held_over_a_step, steady
 from tlmilp.model.numeric.disturbance import DisturbanceSet
-from tlmilp.model.numeric.dynamics import Dynamics, History, Mode
+from tlmilp.model.numeric.dynamics import Dynamics, Mode, Start
 from tlmilp.model.system import System
 
 
@@ -32,6 +32,7 @@ class Plant:
         noise: Any,
     ) -> None:
         self._system, self._horizon, self._sample_time = system, horizon, scope.sample_time
+        self._first = scope.first
         self._noise = _read_noise(noise, system.states)
         scope = replace(scope, signals=[*scope.signals, *system.disturbances])
         plants: list[Matrices | Equations] = [system._plant, *(equations for _, equations in system._modes)]
@@ -50,7 +51,11 @@ class Plant:
         system, horizon = self._system, self._horizon
         columns = self.states + system.inputs + self._disturbance.names
         if isinstance(system._plant, Matrices):
-            stacks = [system._plant.as_stack(system.states + system.inputs + system.disturbances, columns, horizon)]
+            stacks = [
+                system._plant.as_stack(
+                    system.states + system.inputs + system.disturbances, columns, horizon, self._first
+                )
+            ]
         else:
             stacks = [as_stack(sides, columns, horizon) for sides in self._sides]
         if system._is_continuous:
@@ -85,14 +90,16 @@ class Plant:
         """It acts on the noise of each measurement as on the state itself."""
         system, size, inputs = self._system, len(self._system.states), len(self._system.inputs)
         is_free = np.array([not one.is_integer for one in system._inputs.values()], dtype=bool)
-        own = gain_of(feedback, dynamics.A[:, :size, :size], dynamics.B[:, :size, :inputs], is_free, self._horizon)
+        own = gain_of(
+            feedback, dynamics.A[:, :size, :size], dynamics.B[:, :size, :inputs], is_free, self._horizon, self._first
+        )
         gain = np.zeros((len(own), *dynamics.gain.shape[1:]))
         gain[:, :inputs, :size] = own
         for name in self._noise:
             gain[..., self.states.index(hidden("noise", name))] = gain[..., self.states.index(name)]
         return gain
 
-    def start(self, inputs: int) -> History:
+    def start(self) -> Start:
         """At step 0, `prev(x)` is the very x that the run starts from."""
         system = self._system
         values = dict(zip(system.states, system.start, strict=True))
@@ -103,9 +110,9 @@ class Plant:
         sources = dict(zip(self.states, self.states, strict=True))
         for name in self._earlier:
             sources[name] = sources.get(source := source_of(name) or name, source)
-        start = np.array([[values.get(sources[name], 0.0) for name in self.states]])
+        start = np.array([values.get(sources[name], 0.0) for name in self.states])
         spread = [[radii[cause] * (sources[name] == cause) for cause in uncertain] for name in self.states]
-        return History(start, np.zeros((0, inputs)), np.array(spread).reshape(len(self.states), len(uncertain)))
+        return Start(start, np.array(spread).reshape(len(self.states), len(uncertain)))
 
 
 def _earlier_signals(read: Iterable[str]) -> list[str]:

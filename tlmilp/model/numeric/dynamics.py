@@ -8,23 +8,17 @@ import numpy as np
 from tlmilp.logic.formula import Formula
 from tlmilp.model.arrays import each_step
 from tlmilp.model.numeric.disturbance import DisturbanceSet
+from tlmilp.tolerances import NOISE
+
+_MOST_SETTLING = 2**14 - 1
 
 
 @dataclass(frozen=True)
-class History:
-    """What has already happened: the states at steps 0..now and the inputs before now.
+class Start:
+    """The true state at step 0 is `state + spread @ s`, for some s with every entry in [-1, 1]."""
 
-    The true present state is `states[-1] + spread @ s`, for some s with every entry in [-1, 1]. Each earlier one is
-    known no better.
-    """
-
-    states: np.ndarray
-    inputs: np.ndarray
+    state: np.ndarray
     spread: np.ndarray
-
-    @property
-    def now(self) -> int:
-        return len(self.inputs)
 
 
 @dataclass(frozen=True)
@@ -66,6 +60,21 @@ class Dynamics:
     def error_transition(self) -> np.ndarray:
         """A + B gain: how a deviation from the plan evolves."""
         return self.A + self.B @ self.gain
+
+    def reached_from(self, sources: np.ndarray) -> np.ndarray:
+        """The states that an error can reach from those in a mask."""
+        links = self.error_transition.any(axis=0)
+        while (wider := sources | (links @ sources)).sum() > sources.sum():
+            sources = wider
+        return sources
+
+    @cached_property
+    def settling_steps(self) -> int:
+        """A power of two, past the horizon, by which most of an error has died away, if it ever does."""
+        sizes = np.abs(np.linalg.eigvals(self.error_transition[0]))
+        slowest = sizes[sizes < 1].max(initial=0.5)
+        steps = min(np.log(NOISE / 10) / np.log(slowest) + len(sizes), _MOST_SETTLING)
+        return 1 << int(max(steps, self.horizon)).bit_length()
 
     def advance(self, step: int, state: np.ndarray, control: np.ndarray, disturbance: np.ndarray) -> np.ndarray:
         """One step of the true system. Leading axes are separate runs."""

@@ -12,8 +12,8 @@ from tlmilp.logic.names import hidden, is_hidden, source_of
 from tlmilp.logic.normal_form import normal_form
 from tlmilp.logic.walking import conjuncts
 from tlmilp.model.lowering.constraints import Limits, Rule
-from tlmilp.model.lowering.costs import Cost, Goal, targets
-from tlmilp.model.numeric.dynamics import Dynamics, History, Mode
+from tlmilp.model.lowering.costs import Cost, Goal, Term, targets
+from tlmilp.model.numeric.dynamics import Dynamics, Mode, Start
 from tlmilp.model.numeric.rows import Rows, tabulate_rows
 from tlmilp.model.numeric.units import Scale, measure
 
@@ -35,7 +35,7 @@ class Instance:
     bounds: np.ndarray  # (signals, 2), as declared; all but the helpers' are among the limits too
     limits: Limits
     formula: f.Formula  # a conjunction
-    history: History
+    start: Start
     scale: Scale
     costs: tuple[Cost, ...] = ()  # by priority
     caps: tuple[float, ...] = ()  # on the costs before the one that is being minimised
@@ -46,6 +46,8 @@ class Instance:
     outputs: Mapping[str, f.Side] = field(default_factory=dict)
     margin: float = 0.0
     relaxation: float = 0.0  # added to the bound of every half-space of the spec
+    loop_starts: range = range(0)  # if the plan repeats, the steps at which its loop may start
+    varying: str = ""  # something that changes with the step, if anything does
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -65,8 +67,17 @@ class Instance:
         return self.dynamics.horizon
 
     @property
-    def now(self) -> int:
-        return self.history.now
+    def loop_start(self) -> int | None:
+        """The one that is compiled and judged. The search tries each of `loop_starts` alone."""
+        return self.loop_starts[-1] if self.loop_starts else None
+
+    def looping_at(self, step: int | None) -> "Instance":
+        return replace(self, loop_starts=range(0) if step is None else range(step, step + 1))
+
+    @property
+    def ends_at(self) -> float:
+        """A G or R whose window is this long is a standing obligation."""
+        return np.inf if self.loop_starts else self.horizon
 
     @property
     def cost(self) -> Cost | None:
@@ -79,13 +90,21 @@ class Instance:
 
     @property
     def is_certain(self) -> bool:
-        return self.dynamics.disturbance.is_point and not self.history.spread.any()
+        return self.dynamics.disturbance.is_point and not self.start.spread.any()
+
+    @property
+    def terms(self) -> list[Term]:
+        return [term for cost in self.costs for term in cost.terms]
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether the goal is a cost that an LP minimises."""
+        return self.goal in ("effort", "cost")
 
     @property
     def required(self) -> list[f.Formula]:
         """What the costs require besides the spec."""
-        terms = (term for cost in self.costs for term in cost.terms)
-        return [term.formula for term in terms if term.kind == "time" and term.formula is not None]
+        return [term.formula for term in self.terms if term.kind == "time" and term.formula is not None]
 
     @cached_property
     def units(self) -> dict[str, float]:
@@ -101,7 +120,7 @@ class Instance:
 
     def remeasured(self) -> "Instance":
         """With the scale that its present formulas and start call for."""
-        terms = [term for cost in self.costs for term in cost.terms]
+        terms = self.terms
         causes = [self.formula, *(rule.formula for rule in self.rules), *(mode.guard for mode in self.modes[1:])]
         causes += [term.formula for term in terms if term.formula is not None]
         causes += [target for term in terms for target in targets(term.side) if self.goal != "effort"]
@@ -110,7 +129,7 @@ class Instance:
         rows = tabulate_rows(normal_form(*causes).atoms, own, self.horizon + 1)
         limits = Rows(self.limits.normals[..., : len(own)], self.limits.limits)
         scales = [
-            measure(replace(one, B=one.B[..., :inputs]), limits, rows, self.history.states[0])
+            measure(replace(one, B=one.B[..., :inputs]), limits, rows, self.start.state)
             for one in [mode.applied_to(self.dynamics) for mode in self.modes] or [self.dynamics]
         ]
         units = dict(zip(own, np.max([scale.units for scale in scales], axis=0).tolist(), strict=True))

@@ -60,8 +60,8 @@ class Changes:
         """The steps at which the chosen agent presses against something."""
         shop, draft = self._shop, self._draft
         pressed = shop.step[draft.leaves[(draft.prices > 0) & shop.reading(self._signals)[draft.leaves]]]
-        now, last = shop.frame.tables.now, min(shop.frame.last, shop.target.deadline or shop.frame.last)
-        return np.unique(np.clip([now, last, *pressed], now, last))
+        last = min(shop.frame.last, shop.target.deadline or shop.frame.last)
+        return np.unique(np.clip([0, last, *pressed], 0, last))
 
     def _follow(self, path: np.ndarray, lenience: float = _LENIENCE) -> Draft | None:
         path, draft = np.where(self._signals, path, self._draft.run), self._draft

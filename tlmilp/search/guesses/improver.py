@@ -56,7 +56,7 @@ class _Improver:
         self._shop: Workshop | None = None
         self._champion: Draft | None = None
         self._adapted: Plan | None = None  # the best plan that an episode for this aim has started from
-        self._may_cut, self._has_tried_hint = True, False
+        self._may_cut, self._has_tried_hint = not search.instance.loop_starts, False
         self._score, self._improved_in, self._episode = math.inf, 0, 0
         self._improved_at = 0.0  # the work done by then
         self._inherited: tuple[Draft | None, int | None] = None, None  # the last aim's best draft, and its deadline
@@ -96,7 +96,7 @@ class _Improver:
             self._score, self._improved_in, self._improved_at = self._search.score, self._episode, crew.work_done()
         is_stalled = self._search.best is not None and self._episode > 2 * self._improved_in + _GRACE
         stalled_share = _STALLED_SHARE if crew.work_done() < _EARLY else 1.0
-        if self._search.instance.goal in ("effort", "cost") and self._is_nearly_proved():
+        if self._search.instance.is_priced and self._is_nearly_proved():
             is_stalled, stalled_share = crew.work_done() > 1.5 * self._improved_at, _STALLED_SHARE / 2
         crew.reweigh(stalled_share if is_stalled else _BUSY_SHARE * (1 if self._search.best else 2))
         self._search.engine.spend(5e-4)
@@ -107,7 +107,7 @@ class _Improver:
 
     def _aim(self) -> Target:
         search, floor = self._search, 0.0
-        if search.instance.goal in ("effort", "cost"):
+        if search.instance.is_priced:
             return Target()
         if search.sign < 0 and math.isfinite(search.bound) and search.best is not None:
             floor = -search.cap + self._stride * (search.cap - search.bound)
@@ -115,7 +115,7 @@ class _Improver:
             floor = -search.bound
         if search.instance.goal == "time" and search.best is not None:
             deadline = int(search.score - max(1, self._stride * (search.score - search.bound)))
-        elif (
+        elif search.instance.loop_starts or (
             search.instance.horizon < _LONG or 1.5 * (deadline := self._ample_deadline(floor)) > search.instance.horizon
         ):
             return Target(floor)
@@ -128,11 +128,11 @@ class _Improver:
         """One that the routes can meet at leisure, and more after each failure. A long horizon then costs little."""
         routes = [router.upcoming(floor, self._search.tables.steps) for _, router in self._routers]
         longest = max((len(route.points) if route else math.inf for route in routes), default=0)
-        return int(min(self._search.tables.now + _LEISURE * (longest + 5) * 2**self._retreats, MAX_HORIZON))
+        return int(min(_LEISURE * (longest + 5) * 2**self._retreats, MAX_HORIZON))
 
     def _is_priced(self) -> bool:
         """Tangents make every LP several, so a curved cost waits until there is a plan."""
-        return self._search.instance.goal in ("effort", "cost") and not (self._is_curved and self._search.best is None)
+        return self._search.instance.is_priced and not (self._is_curved and self._search.best is None)
 
     def _workshop(self) -> Workshop | None:
         target, is_priced = self._aim(), self._is_priced()
@@ -159,7 +159,7 @@ class _Improver:
             and search.sign > 0
             and (extra := (shop.target.deadline or 0) - deadline) >= 0
         ):
-            knots = np.arange(search.tables.now, deadline + 1)
+            knots = np.arange(deadline + 1)
             lacking = (draft.jumps / shop.pace).max(axis=1)[: len(knots) - 1]
             if len(lacking):
                 durations = 1 + apportioned(lacking, extra, least=0)
@@ -176,27 +176,32 @@ class _Improver:
     def _hastened(self, shop: Workshop, run: np.ndarray, completion_step: int) -> np.ndarray:
         if shop.target.deadline is None:
             return run
-        tables, now = self._search.tables, self._search.tables.now
+        tables = self._search.tables
         margins = tables.limits_at(0.0)[:, : len(run)] - tables.rows.values(run)
         is_pressed = (np.abs(margins) < 1e3 * NOISE).any(axis=0)[: completion_step + 1]
-        knots = np.unique(np.clip([now, completion_step, *np.flatnonzero(is_pressed)], now, None))
+        knots = np.unique([0, completion_step, *np.flatnonzero(is_pressed)])
         if len(knots) < 2:
             return run
-        return retimed(run, knots, apportioned(np.diff(knots), max(shop.target.deadline - now, 0)), tables.steps)
+        return retimed(run, knots, apportioned(np.diff(knots), shop.target.deadline), tables.steps)
 
     def _routes(self, shop: Workshop) -> np.ndarray:
         """A path for every agent that has one, and NaN for all other signals."""
         tables = self._search.tables
         path = np.full((tables.steps, tables.rows.normals.shape[2]), np.nan)
-        steps = (shop.target.deadline or tables.instance.horizon) - tables.now
+        steps = shop.target.deadline or tables.instance.horizon
         for agent, router in self._routers:
             if route := router.route(shop.target.floor, steps):
                 points, durations = route.points, np.diff(route.knots)
-                if len(durations) and (not route.is_timed or durations.sum() > steps):
+                if (loop_start := tables.instance.loop_start) is not None:
+                    parts = np.split(durations ** self._random.uniform(0.8, 1.0), [route.prefix])
+                    totals = loop_start, tables.instance.horizon - loop_start
+                    durations = np.concatenate(
+                        [apportioned(a, b) for a, b in zip(parts, totals, strict=True) if len(a)] or [durations]
+                    )
+                elif len(durations) and (not route.is_timed or durations.sum() > steps):
                     # Speeding up and slowing down take as long on a short leg as on a long one.
                     durations = apportioned(durations ** self._random.uniform(0.6, 1.0), steps)
-                future = retimed(points, route.knots, durations, tables.steps - tables.now)
-                path[:, agent.plane] = np.vstack([tables.history.states[:-1, agent.plane], future])
+                path[:, agent.plane] = retimed(points, route.knots, durations, tables.steps)
         return path
 
     def _from_plane(self, shop: Workshop, path: np.ndarray) -> Draft | None:
@@ -229,7 +234,7 @@ class _Improver:
 
     def _is_overtaken(self, shop: Workshop) -> bool:
         search, target = self._search, shop.target
-        if search.best is None or search.instance.goal in ("effort", "cost"):
+        if search.best is None or search.instance.is_priced:
             return shop.is_priced != self._is_priced()
         if search.instance.goal == "robustness":
             return -search.cap > target.floor

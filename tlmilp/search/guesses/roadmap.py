@@ -29,7 +29,7 @@ Kept = frozenset[tuple[int, ...]]
 
 
 class Roadmap:
-    """Point 0 is the present state. Lengths are in steps at full pace, by the given norm."""
+    """Point 0 is the start. Lengths are in steps at full pace, by the given norm."""
 
     def __init__(
         self,
@@ -41,11 +41,11 @@ class Roadmap:
         size: int,
         norm: float,
     ) -> None:
-        self._duties, self._random, plane, now = duties, random, agent.plane, tables.now
-        self._start = tables.history.states[-1, plane]
-        self._low = np.maximum(tables.boxes.low[now:, plane].min(axis=0), self._start - _FIELD)
-        self._high = np.minimum(tables.boxes.high[now:, plane].max(axis=0), self._start + _FIELD)
-        moves = np.abs(step_moves(tables, tables.boxes, tables.steps - 1)[:, now:, plane]).max(axis=(0, 1))
+        self._duties, self._random, plane = duties, random, agent.plane
+        self._start = tables.start.state[plane]
+        self._low = np.maximum(tables.boxes.low[:, plane].min(axis=0), self._start - _FIELD)
+        self._high = np.minimum(tables.boxes.high[:, plane].max(axis=0), self._start + _FIELD)
+        moves = np.abs(step_moves(tables, tables.boxes, tables.steps - 1)[:, :, plane]).max(axis=(0, 1))
         self.pace = np.clip(moves, NOISE, np.maximum(self._high - self._low, NOISE))
         self.span = float(((self._high - self._low) / self.pace).max())
         self._read_rows(tables, plane, floor)
@@ -66,7 +66,7 @@ class Roadmap:
     def _read_rows(self, tables: Tables, plane: np.ndarray, floor: float) -> None:
         normals, limits = (
             tables.rows.normals[self._duties.rows],
-            tables.limits_at(floor)[self._duties.rows, tables.now :],
+            tables.limits_at(floor)[self._duties.rows],
         )
         with np.errstate(invalid="ignore"):
             is_fixed = (np.ptp(limits, axis=1) <= _MOVING) & (normals == normals[:, :1]).all(axis=(1, 2))
@@ -84,10 +84,10 @@ class Roadmap:
     def _within_limits(tables: Tables, plane: np.ndarray, points: np.ndarray) -> np.ndarray:
         normals = tables.hard.normals[:, 0]
         on_plane = ~np.delete(normals, plane, axis=1).any(axis=1)
-        limits = tables.hard.limits[on_plane, tables.now + 1 :].max(axis=1)
+        limits = tables.hard.limits[on_plane, 1:].max(axis=1)
         return points[(points @ normals[on_plane][:, plane].T <= limits + CLOSED).all(axis=1)]
 
-    def _truths(self, rows_hold: np.ndarray) -> Truths:
+    def truths(self, rows_hold: np.ndarray) -> Truths:
         return Truths(self._duties.form, rows_hold, np.full(rows_hold.shape[1], np.inf), None)
 
     def _pieces_of(self, nodes: tuple[int, ...], op: Op) -> list[tuple[int, ...]]:
@@ -133,7 +133,7 @@ class Roadmap:
         without = holds.copy()
         for row in rows:
             without[row, np.arange(len(owner))] = False
-        is_corner, truths, otherwise = np.zeros(len(owner), dtype=bool), self._truths(holds), self._truths(without)
+        is_corner, truths, otherwise = np.zeros(len(owner), dtype=bool), self.truths(holds), self.truths(without)
         for index in np.unique(owner).tolist():
             is_corner |= (owner == index) & truths[index] & ~otherwise[index]
         return points[is_corner]
@@ -177,7 +177,7 @@ class Roadmap:
     def targets(self, condition: int) -> list[np.ndarray]:
         """For each piece of a condition, the points in it, the most central first."""
         if condition not in self._targets:
-            truths, self._targets[condition] = self._truths(self._holds), []
+            truths, self._targets[condition] = self.truths(self._holds), []
             for piece in self._pieces[condition]:
                 inside = np.flatnonzero(np.all([truths[index] for index in piece], axis=0))
                 if len(inside):

@@ -22,6 +22,7 @@ class Route(NamedTuple):
     points: np.ndarray
     knots: np.ndarray
     is_timed: bool  # its steps meet windows of the spec, so it should not be slowed down
+    prefix: int = 0  # the legs before its loop
 
 
 class _Leg(NamedTuple):
@@ -46,7 +47,7 @@ class Router:
     ) -> None:
         self._tables, self._agent, self._random, self._spend = tables, agent, random, spend
         self._duties, self._calls = Duties(tables, agent), count()
-        self._outlooks, self._steps_left = self._duties.machine.outlooks, tables.instance.horizon - tables.now
+        self._outlooks, self._steps_left = self._duties.machine.outlooks, tables.instance.horizon
         self._is_timed = self._duties.is_timed
         self._next: list[Route | None] = []
         # Axes that share a limit cannot all go at full pace together.
@@ -81,12 +82,36 @@ class Router:
             self._speed = min(self._speed * _SPEEDUP, 1.0)
         if found is None:
             return None
-        knots = np.cumsum([0, *map(len, found.legs)])
-        return Route(np.vstack([roadmap.points[:1], *found.legs]), knots, self._is_timed)
+        legs, prefix = self._closed(found) if self._tables.instance.loop_starts else (found.legs, 0)
+        knots = np.cumsum([0, *map(len, legs)])
+        return Route(np.vstack([roadmap.points[:1], *legs]), knots, self._is_timed, prefix)
+
+    def _closed(self, found: _Partial) -> tuple[tuple[np.ndarray, ...], int]:
+        """The legs of a route that ends in a loop, and how many of them come before it.
+
+        The loop starts at the first recurring goal if the prefix has the time to get there, and otherwise on the way.
+        """
+        roadmap, legs = self._map, found.legs
+        ends = [int(np.abs(roadmap.points - leg[-1]).sum(axis=1).argmin()) for leg in legs]
+        truths = roadmap.truths(roadmap.rows_hold(roadmap.points[ends]))
+        plain = [goal for goal in self._duties.recurring if not self._duties.form.temporal[goal]]
+        if not self._duties.recurring or not legs:
+            return (*legs, roadmap.points[[found.point]]), len(legs)
+        prefix = 1 + next((leg for leg in range(len(legs)) if any(truths[goal][leg] for goal in plain)), 0)
+        kept, loop_start = self._outlooks[found.stage].kept, self._tables.instance.loop_starts[-1]
+        distances, before = roadmap.paths(kept, 0)
+        anchor, speed = ends[prefix - 1], sum(map(len, legs)) * self._speed / self._steps_left
+        while prefix == 1 and distances[anchor] < np.inf and distances[anchor] > 1.5 * speed * loop_start:
+            anchor = int(before[anchor])
+        if roadmap.paths(kept, found.point)[0][anchor] == np.inf:
+            return legs, prefix
+        if anchor != ends[prefix - 1]:
+            legs = (self._leg(kept, 0, anchor).points, self._leg(kept, anchor, ends[0]).points, *legs[1:])
+        return (*legs, self._leg(kept, found.point, anchor).points), prefix
 
     def _search(self) -> _Partial | None:
         self._legs: dict[tuple[Kept, int, int], _Leg] = {}
-        beam, best = [_Partial(stage, 0, 0.0, 0, ()) for stage in self._duties.stages_now()], None
+        beam, best = [_Partial(stage, 0, 0.0, 0, ()) for stage in self._duties.first_stages()], None
         seen: dict[tuple[int, int], float] = {}
         for depth in range(_MOST_LEGS):
             known, open_ones = len(self._outlooks), []

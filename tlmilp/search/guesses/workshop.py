@@ -30,7 +30,7 @@ _MOST_RESELECTIONS = 30
 class Draft:
     score: float
     run: np.ndarray
-    jumps: np.ndarray  # (steps, states), from the present on, like `haste`
+    jumps: np.ndarray  # (steps, states), like `haste`
     leaves: np.ndarray  # those that it relies on
     prices: np.ndarray  # of those leaves
     haste: np.ndarray  # what one more step at each place would save
@@ -50,7 +50,7 @@ class Workshop:
         self._reads = tables.rows.reads
         self.is_read = self._reads[:, : tables.rows.states].sum(axis=0) > 0
         rows = frame.dynamics_rows[:, self.is_read]
-        self.pace = np.abs(step_moves(tables, tables.boxes, tables.steps - 1)[:, tables.now :]).max(axis=(0, 1)) + NOISE
+        self.pace = np.abs(step_moves(tables, tables.boxes, tables.steps - 1)).max(axis=(0, 1)) + NOISE
         self._jumps = frame.builder.columns((2, *rows.shape), list, upper=np.inf)
         frame.builder.put(rows, self._jumps, np.array([1.0, -1.0])[:, None, None])
         frame.builder.charge(self._jumps, _JUMP_PRICE)
@@ -120,7 +120,7 @@ class Workshop:
         values, run = solution.values, self.frame.run_in(solution.values)
         leaves = self._circuit.select(self._circuit.shortfalls(self.relaxation.margins(values)))
         prices, costates = self.relaxation.prices(leaves, values)
-        moves = np.diff(run[self.frame.tables.now :, : costates.shape[1]], axis=0)
+        moves = np.diff(run[:, : costates.shape[1]], axis=0)
         jumps = np.zeros(moves.shape)
         jumps[:, self.is_read] = values[self._jumps].sum(axis=0)
         return Draft(solution.score + solution.sag, run, jumps, leaves, prices, -costates * moves)

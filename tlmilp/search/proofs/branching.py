@@ -107,7 +107,7 @@ def relax(search: Search, target: Target) -> Relaxation | None:
         return None
     search.engine.spend(3e-3 + 2e-6 * len(graph.children))
     frame, charge = Frame(search.tables, target, is_lean=True), Charge()
-    if search.instance.goal in ("effort", "cost"):
+    if search.instance.is_priced:
         charge = charge_objective(frame, search.cap, is_capped=False)
     elif frame.last > _LONG:
         split_inputs(frame)
@@ -116,5 +116,5 @@ def relax(search: Search, target: Target) -> Relaxation | None:
 
 def _make_plan(search: Search, relaxation: Relaxation, solution: Solution) -> None:
     target, run = relaxation.frame.target, relaxation.frame.run_in(solution.values)
-    if search.instance.goal not in ("effort", "cost") or relaxation.is_far_out(solution) or not search.offer(run):
+    if not search.instance.is_priced or relaxation.is_far_out(solution) or not search.offer(run):
         plan_near(search, run, replace(target, deadline=int(solution.score)) if target.timed else target)

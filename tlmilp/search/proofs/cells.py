@@ -31,9 +31,9 @@ class Cells:
     """
 
     def __init__(self, tables: Tables, plane: np.ndarray, duties: Duties) -> None:
-        now, eye = tables.now, np.eye(len(plane))
-        moves = step_moves(tables, tables.boxes, tables.steps - 1)[:, now:, plane]
-        low, high = tables.boxes.low[now:, plane].min(axis=0), tables.boxes.high[now:, plane].max(axis=0)
+        eye = np.eye(len(plane))
+        moves = step_moves(tables, tables.boxes, tables.steps - 1)[:, :, plane]
+        low, high = tables.boxes.low[:, plane].min(axis=0), tables.boxes.high[:, plane].max(axis=0)
         if (high - low).max() > FARTHEST:
             raise TooLarge
         self.pace = np.clip(np.abs(moves).max(axis=(0, 1)), NOISE, np.maximum(high - low, NOISE))
@@ -42,12 +42,12 @@ class Cells:
         self.moves = np.minimum(
             self.support(moves[1] / self.pace, moves[0] / self.pace), self._limited_moves(tables, plane)
         )
-        self.start = tables.history.states[-1, plane] / self.pace
+        self.start = tables.start.state[plane] / self.pace
 
         normals = tables.rows.normals[duties.rows]
         is_used = (normals == normals[:, :1]).all(axis=(1, 2)) & ~np.delete(normals[:, 0], plane, axis=1).any(axis=1)
         self._normals = normals[:, 0, plane] * self.pace * is_used[:, None]
-        limits, at_start = tables.limits_at(0.0)[duties.rows, now:], self._normals @ self.start
+        limits, at_start = tables.limits_at(0.0)[duties.rows], self._normals @ self.start
         loosest = np.maximum(limits[:, 1:].max(axis=1), np.where(at_start <= limits[:, 0] + TIE, at_start, -np.inf))
         self._limits = np.where(is_used, loosest, np.inf) + 2 * TIE
         lines = [
@@ -65,7 +65,7 @@ class Cells:
 
     def _limited_moves(self, tables: Tables, plane: np.ndarray) -> np.ndarray:
         """The boxes know nothing of a constraint such as |vx| + |vy| <= 3, so an LP takes those in."""
-        hard, dynamics, steps = tables.hard, tables.dynamics, slice(tables.now, -1)
+        hard, dynamics, steps = tables.hard, tables.dynamics, slice(-1)
         limits = hard.limits[:, steps].max(axis=1)
         shared = (np.count_nonzero(hard.normals[:, 0], axis=1) > 1) & np.isfinite(limits)
         if not shared.any() or hard.normals.shape[1] > 1 or len(dynamics.change) > 1:
@@ -75,7 +75,7 @@ class Cells:
         best = solve_each(hard.normals[shared, 0], -gains, (np.full(shared.sum(), -np.inf), limits[shared]), box).values
         if best is None:
             return np.array(np.inf)
-        return (gains * best).sum(axis=1) + dynamics.drift[tables.now :, plane] / self.pace @ self.directions.T + NOISE
+        return (gains * best).sum(axis=1) + dynamics.drift[:, plane] / self.pace @ self.directions.T + NOISE
 
     def _lines(self, axis: int, low: float, high: float) -> np.ndarray:
         reads = np.count_nonzero(self._normals, axis=1) * (self._normals[:, axis] != 0)

@@ -41,7 +41,7 @@ def flood(search: Search) -> None:
                     _bound_time(search, relaxed, gives_a_path=len(agents) == 1 and not dropped)
                 elif (prices := _path_prices(tables, agent)).any():
                     efforts[number] = max(efforts[number], _least_effort(search, relaxed, prices))
-                    search.raise_bound(efforts.sum() + np.abs(search.instance.history.inputs).sum())
+                    search.raise_bound(efforts.sum())
             except TooLarge:
                 continue
 
@@ -53,7 +53,7 @@ def _nearest_together(tables: Tables, agent: Agent, goals: list[int], count: int
         rows = [row for part in form.conjuncts(form.nodes[index].operands[1]) if (row := form.nodes[part].atom) >= 0]
         limits = np.nan_to_num(tables.rows.limits[rows, -1], posinf=0.0, neginf=0.0)
         centres[index] = np.linalg.lstsq(tables.rows.normals[rows, -1][:, agent.plane], limits)[0]
-    kept = [tables.history.states[-1, agent.plane]]
+    kept = [tables.start.state[agent.plane]]
     while len(centres) > max(count, 0):
         kept.append(centres.pop(max(centres, key=lambda index: np.abs(centres[index] - kept).max(axis=1).min())))
     return set(centres)
@@ -73,7 +73,7 @@ class _Flood:
         self, first: np.ndarray, advance: Callable[[np.ndarray, np.ndarray, int], np.ndarray], is_new: np.ndarray
     ) -> Iterator[np.ndarray]:
         """Yields the keys that rose, for each step from the present on. At a step that `is_new`, all are passed on."""
-        risen = np.array(self.duties.stages_now(), dtype=int) * self.size + self.cells.first_cell
+        risen = np.array(self.duties.first_stages(), dtype=int) * self.size + self.cells.first_cell
         self.labels, self.undo = np.zeros((0, len(first))), list[tuple[np.ndarray, np.ndarray]]()
         self._grow()
         self.labels[risen] = first
@@ -172,12 +172,11 @@ def _bound_time(search: Search, agent: Agent, gives_a_path: bool) -> None:
 
     is_faster = np.append(False, (np.diff(cells.moves, axis=0) > 0).any(axis=1))
     cells.moves = np.maximum.accumulate(cells.moves)
-    for step, risen in enumerate(flood.run(cells.directions @ cells.start, advance, is_faster), search.tables.now):
+    for step, risen in enumerate(flood.run(cells.directions @ cells.start, advance, is_faster)):
         if (is_complete := flood.are_complete(risen)).any():
-            if gives_a_path and step > search.tables.now:
+            if gives_a_path and step:
                 path = np.full((step + 1, len(agent.signals)), np.nan)
-                points = _trace_back(flood, polygons, int(risen[is_complete][0])) * cells.pace
-                path[:, agent.plane] = np.vstack([search.tables.history.states[:-1, agent.plane], points])
+                path[:, agent.plane] = _trace_back(flood, polygons, int(risen[is_complete][0])) * cells.pace
                 search.hint = path
             return
         if is_time:

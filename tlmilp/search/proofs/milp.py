@@ -152,6 +152,6 @@ def _examine(search: Search, encoded: Encoded, values: np.ndarray, target: Targe
         miss = nearest_miss(search.engine, search.tables, target, leaves)
         if miss is not None and miss.blocking is not None and miss.shortfall > TIE:
             leaves = miss.blocking
-    elif search.instance.goal in ("effort", "cost") and cheapest(*asked)[0] is not Stop.OPTIMAL:
+    elif search.instance.is_priced and cheapest(*asked)[0] is not Stop.OPTIMAL:
         return None
     return sorted({chosen[leaf] for leaf in leaves.tolist()} - {ALWAYS})

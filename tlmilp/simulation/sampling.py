@@ -3,9 +3,28 @@
 import numpy as np
 
 from tlmilp.model.numeric.disturbance import DisturbanceSet
+from tlmilp.model.numeric.instance import Instance
 from tlmilp.tolerances import NOISE
 
 _VERTICES_A_DIMENSION = 32
+
+
+def draw_disturbances(instance: Instance, runs: range, seed: tuple[int, ...]) -> np.ndarray:
+    """(runs, steps, disturbances). Runs take turns: one vertex throughout, a vertex a step, and anywhere in the set."""
+    random = np.random.default_rng([*seed, runs.start])
+    disturbance, shape = instance.dynamics.disturbance, (len(runs), instance.horizon)
+    drawn = sample(disturbance, random, shape, extreme=True)
+    kind = np.array(runs) % 3
+    drawn[kind == 0] = drawn[kind == 0, :1]
+    drawn[kind == 2] = sample(disturbance, random, shape, extreme=False)[kind == 2]
+    return drawn
+
+
+def draw_errors(instance: Instance, runs: range, seed: tuple[int, ...]) -> np.ndarray:
+    """(runs, states): how far each run starts from the plan. Two in three start at a corner of the range."""
+    spread = instance.start.spread
+    shares = np.random.default_rng([*seed, runs.start, 1]).uniform(-1, 1, (len(runs), spread.shape[1]))
+    return np.where(np.array(runs)[:, None] % 3 == 2, shares, np.sign(shares)) @ spread.T
 
 
 def sample(

@@ -1,0 +1,35 @@
+"""What a problem must be like for its plan to repeat for ever."""
+
+import numpy as np
+
+from tlmilp.errors import InputError
+from tlmilp.limits import MAX_HORIZON
+from tlmilp.logic import formula as f
+from tlmilp.logic.walking import own_words, walk
+from tlmilp.model.numeric.instance import Instance
+
+
+def check_repeatable(instance: Instance) -> None:
+    if instance.varying:
+        raise InputError(
+            f"{instance.varying} changes with the step, so no loop can repeat for ever. "
+            "Make it constant, or drop repeat and use a receding controller."
+        )
+    terms = instance.terms
+    for node in walk(f.And((instance.formula, *(term.formula for term in terms if term.formula is not None)))):
+        window = getattr(node, "window", f.UNBOUNDED)
+        if isinstance(node, f.PAST) and (window.low if window.high == np.inf else window.high) > MAX_HORIZON:
+            raise InputError(
+                f"'{own_words(node)}' looks back more than {MAX_HORIZON:,} steps, which is the limit with repeat. "
+                "Shorten its window, or end it with inf."
+            )
+    modes = [mode.applied_to(instance.dynamics) for mode in instance.modes]
+    passes_errors_alike = all(
+        np.array_equal(mode.error_transition, modes[0].error_transition) and np.array_equal(mode.E, modes[0].E)
+        for mode in modes
+    )
+    if not instance.is_certain and not passes_errors_alike:
+        raise InputError(
+            "the modes differ in how they pass on an error, and repeat cannot bound that for all time. "
+            "Let them differ only in constants and in inputs without feedback, or drop repeat."
+        )
