@@ -9,6 +9,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
     from benchmarks import (
         decoys,
+        endless,
+        floor_plans,
         peer_tools,
         quadratic,
         real_size,
@@ -30,6 +32,9 @@ def main() -> None:
         "robots": lambda: scaling.first_plans(given.cap),
         "decoys": lambda: decoys.run(given.cap),
         "replanning": replanning.run,
+        "endless": endless.run,
+        "long-run": endless.long_run,
+        "maps": floor_plans.run,
         "peers": lambda: peer_tools.run(given.peers),
         "batches": throughput.run,
         "techniques": lambda: techniques.run(given.seed),

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -33,17 +34,17 @@ far = {{ circle = {{ centre = [{1[0]}, {1[1]}], radius = 0.6 }} }}
 
 
 def office(seed: int) -> np.ndarray:
-    """Three rows of four rooms, two corridors that meet at both ends, and a desk or a pillar in each room. Row 0 is south."""
+    """Three rows of four rooms, a corridor round the middle one, and a desk in each room. Row 0 is south."""
     random, pixels = np.random.default_rng(seed), np.full((400, 400), FREE, dtype=np.uint8)
     for bottom, top, left, right, doors in ((0, 104, 0, 400, "n"), (140, 260, 40, 360, "ns"), (296, 400, 0, 400, "s")):
         edges = np.linspace(left, right - 4, 5).astype(int) + np.pad(random.integers(-9, 10, 3), 1)
         pixels[[*range(bottom, bottom + 4), *range(top - 4, top)], left:right] = WALL
-        for west, east in zip(edges, edges[1:], strict=False):
+        for west, east in pairwise(edges):
             pixels[bottom:top, [*range(west, west + 4), *range(east, east + 4)]] = WALL
             door, row = random.integers(west + 10, east - 28), top - 4 if random.choice(list(doors)) == "n" else bottom
             pixels[row : row + 4, door : door + 20] = FREE
             x, y, width = (
-                random.integers(west + 28, east - 42),
+                random.integers(west + 24, east - 34),
                 random.integers(bottom + 38, top - 50),
                 random.integers(8, 20),
             )

@@ -137,3 +137,9 @@ def test_straying_sees_that_one_disturbance_moves_two_states():
 def test_a_plant_that_goes_wrong_is_named():
     with pytest.raises(tlmilp.InputError, match=r"the plant, at step 0: .*NaN"):
         tlmilp.simulate(line("F x >= 1"), plant=lambda state, inputs: [math.nan])
+
+
+def test_each_open_request_keeps_its_own_deadline():
+    controller = receding("G (x <= -10 -> F[0,6] x >= 20)", 9)
+    decisions = [controller.step([x]) for x in (-10, -9, -10, -10, *[-9] * 7)]
+    assert [decision.guaranteed for decision in decisions] == [False] * 9 + [True] * 2

@@ -12,18 +12,24 @@ import tlmilp
 from tlmilp.plugin import Report, ScenarioResult, Simulation, SimulationRequest, Table, run_batches, simulate_plans
 from tlmilp_decoy.closed_loop import Duel, asset_path, fly
 from tlmilp_decoy.engagement import Engagement
+from tlmilp_decoy.point_mass import PointMass
 from tlmilp_decoy.positioning import SPEC
-from tlmilp_decoy.threat import POSITION, VELOCITY, Margins, stacked
+from tlmilp_decoy.threat import POSITION, ROUNDING, VELOCITY, Margins, stacked
 from tlmilp_decoy.true_conditions import positioning_margins
 
 _CLOSED_LOOP_RUNS = 3
 _KEPT_WARNINGS = 5
-_ROUNDING = 1e-4
 
 
 def simulate(engagement: Engagement, result: ScenarioResult, request: SimulationRequest) -> Simulation:
     """Seduction follows the paper's spec only. Under another, closed loop replans in a world that keeps still."""
     is_positioning = all(tlmilp.parse(str(plan.problem.spec)) == tlmilp.parse(SPEC) for plan in result.plans.values())
+    if request.steps or request.plant:
+        raise tlmilp.InputError(
+            "a decoy's run has its own length and plant. Set closed_loop.duration, or [point_mass]."
+        )
+    if engagement.file.point_mass and request.closed_loop:
+        raise tlmilp.InputError("the point mass flies the plans open loop. Drop --closed-loop, or [point_mass].")
     if request.closed_loop and is_positioning:
         return _with_seduction(engagement, result, request)
     separations: list[float] = []
@@ -36,13 +42,36 @@ def simulate(engagement: Engagement, result: ScenarioResult, request: Simulation
         at_fault = separation <= engagement.parameters.decoy_diameter
         for decoy in latest:
             approach = engagement.approach(decoy, result.plans[decoy].problem.horizon)
-            ready = positioning_margins(approach.margins(paths[decoy], stacked(runs[decoy], VELOCITY))) >= -_ROUNDING
+            ready = positioning_margins(approach.margins(paths[decoy], stacked(runs[decoy], VELOCITY))) >= -ROUNDING
             latest[decoy] = max(latest[decoy], np.where(ready.any(axis=1), ready.argmax(axis=1), math.inf).max())
             at_fault |= ~ready.any(axis=1)
         return at_fault
 
-    simulation = simulate_plans(result, request, inspect)
-    return replace(simulation, report=_report(engagement, separations, latest, {}, list(simulation.report.warnings)))
+    mass = PointMass(engagement) if engagement.file.point_mass else None
+    simulation = simulate_plans(result, replace(request, plant=mass, runs=1) if mass else request, inspect)
+    report = _report(engagement, separations, latest, {}, list(simulation.report.warnings))
+    return replace(simulation, report=_with_stand_in(report, mass, simulation, latest) if mass else report)
+
+
+def _with_stand_in(report: Report, mass: PointMass, simulation: Simulation, positioned: Mapping[str, float]) -> Report:
+    peaks, faults = {}, {}
+    for decoy, runs in simulation.traces.items():
+        step = positioned.get(decoy, math.inf)
+        run = {name: values[0] for name, values in runs.items()}
+        flight, faults[decoy] = mass.between_samples(decoy, run, int(step) if step < math.inf else None)
+        peaks[decoy] = float(np.linalg.norm(flight.accelerations, axis=-1).max())
+    rows = [[decoy, f"{peaks[decoy]:.0f} m/s²", "; ".join(faults[decoy]) or "held"] for decoy in peaks]
+    table = Table(
+        "Point mass, a stand-in for the paper's model",
+        ["decoy", "peak acceleration", "assumption between samples"],
+        rows,
+    )
+    data = {
+        "peak_accelerations": peaks,
+        "between_samples_held": not any(faults.values()),
+        "between_samples_faults": faults,
+    }
+    return replace(report, data={**report.data, **data}, tables=[*report.tables, table])
 
 
 def _fly_all(

@@ -12,6 +12,7 @@ from tlmilp_decoy.file import Parameters
 
 POSITION, VELOCITY, COMMAND = ("x", "y", "z"), ("vx", "vy", "vz"), ("ux", "uy", "uz")
 FACETS = 16
+ROUNDING = 1e-4  # metres or hertz by which a simulated run may miss a condition that its plan just meets
 
 
 class Margins(NamedTuple):

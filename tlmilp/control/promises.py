@@ -46,7 +46,7 @@ class Promises:
 
     def _hastened(self, leaf: Now | Duty) -> Residual:
         if isinstance(leaf, Duty) and _is_goal(leaf) and leaf.low < self._horizon <= leaf.high:
-            return leaf._replace(high=self._horizon - 1) if self._is_eager or leaf.high == math.inf else leaf
+            return leaf._replace(high=self._horizon - 1, later=0) if self._is_eager or leaf.high == math.inf else leaf
         return leaf
 
 

@@ -94,7 +94,7 @@ class Duties:
         self._copies, self._atoms = {TOP: TOP, BOTTOM: BOTTOM}, dict[Node, int]()
         recurring = recurring_goals(tables.form, agent.conjuncts) if tables.instance.loop_starts else []
         once = [self._add(Node(Op.UNTIL, (TOP, self._copy(tables.form.nodes[goal].operands[1])))) for goal in recurring]
-        self.recurring = [self._nodes[goal].operands[1] for goal in once]
+        self.recurring = [condition for goal in once for condition in self._conditions_under(goal)]
         self._copies |= dict.fromkeys(recurring, TOP)
         self._outermost = [self._copy(index, True) for index in agent.conjuncts]
         root = self._add(Node(Op.AND, (*self._outermost, *once)))
@@ -113,6 +113,13 @@ class Duties:
         is_late, horizon = node.low > is_outermost, self._tables.instance.horizon
         has_window = node.op in (Op.UNTIL, Op.RELEASE) and (is_late or node.high < horizon)
         return has_window or node.op in (Op.NEXT, Op.WEAK_NEXT)
+
+    def _conditions_under(self, index: int) -> list[int]:
+        node = self._nodes[index]
+        if not self._temporal[index]:
+            return [index]
+        operands = node.operands if node.op in (Op.AND, Op.OR) else node.operands[-1:]
+        return [condition for operand in operands for condition in self._conditions_under(operand)]
 
     def _add(self, node: Node) -> int:
         self._nodes.append(node)

@@ -8,12 +8,13 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from tlmilp.compiler.unroll import Target
 from tlmilp.model.result import Progress
 from tlmilp.search.agents import recurring_goals
 from tlmilp.search.state import Search
 
 _FIRST_TURN = 0.2  # seconds of work
-_A_LEAF = 2e-5  # and so much more for each half-space at each step
+_GRAPHS_A_TURN = 4  # and the work of unrolling the spec so many times
 _FOR_A_SHORTER_LAP = 2.0  # seconds of work at least, once the completion step is settled
 
 
@@ -27,7 +28,7 @@ class Loops:
         self._order = _likeliest_first(search)
         self._bounds, self._spent = dict.fromkeys(self._order, search.bound), dict.fromkeys(self._order, 0.0)
         self._given_up: set[int] = set()
-        self._first_turn = _FIRST_TURN + _A_LEAF * search.tables.rows.limits.size
+        self._first_turn = _FIRST_TURN
         self._wants_a_short_lap = search.instance.goal == "time" and len(search.instance.costs) == 1
         self._stops_at = math.inf
 
@@ -61,7 +62,9 @@ class Loops:
             own.latest = int(search.score)
         elif search.best is not None:
             own.adopt(search.best)
-        is_cut_short = partial(self._is_cut_short, before + seconds)
+        own.graph(Target())
+        self._first_turn = max(self._first_turn, _FIRST_TURN + _GRAPHS_A_TURN * (engine.work - before))
+        is_cut_short = partial(self._is_cut_short, before + max(seconds, self._first_turn))
         self._run(own, is_cut_short)
         self._spent[step] += engine.work - before
         if not is_cut_short():

@@ -1,7 +1,7 @@
 """Keeping the residuals of some formulas up to date, one step at a time. Nothing here grows with the run."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 
 from tlmilp.logic.normal_form import PAST, Op
 from tlmilp.logic.residuals.residual import PLAIN, Duty, Now, Residual, absorbed, join, leaves, mapped, parts_of
@@ -36,7 +36,9 @@ class Ledger:
             older = [(age + 1, join(node.op is Op.SINCE, [left, mapped(one, self._unfolded)])) for age, one in entries]
             self.memory[index] = self._worth_keeping(index, [(0, right), *older])
         for key, debts in self.debts.items():
-            self.debts[key] = frozenset().union(*(parts_of(mapped(debt, self._unfolded)) for debt in debts))
+            self.debts[key] = frozenset().union(
+                *(parts_of(mapped(debt, self._unfolded)) for debt in _with_the_next_due(debts))
+            )
 
     @property
     def unsettled(self) -> set[int]:
@@ -60,7 +62,7 @@ class Ledger:
                 index, [(age, absorbed(mapped(one, settled))) for age, one in entries]
             )
         for key, debts in self.debts.items():
-            self.debts[key] = frozenset().union(*(parts_of(absorbed(mapped(debt, settled))) for debt in debts))
+            self.debts[key] = _merged(part for debt in debts for part in parts_of(absorbed(mapped(debt, settled))))
         return self.strike_off(lambda debt: debt is False)
 
     def strike_off(self, is_lost: Callable[[Residual], bool]) -> list[Hashable]:
@@ -109,3 +111,25 @@ class Ledger:
         rest = duty._replace(low=max(duty.low - 1, 0), high=duty.high - 1) if duty.high else duty.is_weak
         later = join(not duty.is_weak, [self._start(left, duty.is_counted), rest])
         return later if duty.low else join(duty.is_weak, [self._start(right, duty.is_counted), later])
+
+
+def _merged(debts: Iterable[Residual]) -> frozenset[Residual]:
+    """One debt for all of an operator's open windows, so that a step's work does not depend on their length."""
+    kept: dict[Residual, Residual] = {}
+    for debt in debts:
+        is_open = isinstance(debt, Duty) and debt.low == 0 and debt.high < math.inf
+        key = debt._replace(high=0, later=0) if isinstance(debt, Duty) and is_open else debt
+        other = kept.setdefault(key, debt)
+        if isinstance(debt, Duty) and isinstance(other, Duty) and other != debt:
+            first, last = sorted((debt, other))
+            later = first.later | (last.later | 1) << int(last.high - first.high)
+            kept[key] = last if debt.is_weak else first._replace(later=later & ~1)
+    return frozenset(kept.values())
+
+
+def _with_the_next_due(debts: Iterable[Residual]) -> Iterator[Residual]:
+    for debt in debts:
+        yield debt
+        if isinstance(debt, Duty) and debt.later and debt.high == 0:
+            gap = (debt.later & -debt.later).bit_length() - 1
+            yield debt._replace(high=gap, later=debt.later >> gap & ~1)

@@ -13,7 +13,8 @@ class Now(NamedTuple):
 class Duty(NamedTuple):
     """An until or a release, with what is left of its window at the next step.
 
-    A weak duty is met if the run ends first. A counted one counts towards the completion step.
+    A weak duty is met if the run ends first. A counted one counts towards the completion step. Bit n of `later`
+    marks a request for the same thing that is due n steps after this one, and so matters only if this one is missed.
     """
 
     node: int
@@ -21,6 +22,7 @@ class Duty(NamedTuple):
     high: float
     is_weak: bool
     is_counted: bool
+    later: int = 0
 
 
 class Join(NamedTuple):

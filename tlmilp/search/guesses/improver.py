@@ -18,7 +18,7 @@ from tlmilp.search import crew
 from tlmilp.search.agents import find_agents
 from tlmilp.search.guesses.changes import Changes
 from tlmilp.search.guesses.routes import Router
-from tlmilp.search.guesses.timing import apportioned, retimed
+from tlmilp.search.guesses.timing import apportioned, looped, retimed
 from tlmilp.search.guesses.workshop import Draft, Workshop
 from tlmilp.search.repair import plan_from, plan_near
 from tlmilp.search.state import Search
@@ -188,16 +188,16 @@ class _Improver:
         """A path for every agent that has one, and NaN for all other signals."""
         tables = self._search.tables
         path = np.full((tables.steps, tables.rows.normals.shape[2]), np.nan)
-        steps = shop.target.deadline or tables.instance.horizon
+        steps = (
+            tables.instance.horizon if tables.instance.loop_starts else shop.target.deadline or tables.instance.horizon
+        )
         for agent, router in self._routers:
             if route := router.route(shop.target.floor, steps):
                 points, durations = route.points, np.diff(route.knots)
                 if (loop_start := tables.instance.loop_start) is not None:
-                    parts = np.split(durations ** self._random.uniform(0.8, 1.0), [route.prefix])
-                    totals = loop_start, tables.instance.horizon - loop_start
-                    durations = np.concatenate(
-                        [apportioned(a, b) for a, b in zip(parts, totals, strict=True) if len(a)] or [durations]
-                    )
+                    is_a_wait = (points[route.knots[1:]] == points[route.knots[:-1]]).all(axis=1)
+                    weights = np.where(is_a_wait, durations, durations ** self._random.uniform(0.8, 1.0))
+                    durations = looped(weights, is_a_wait, route.prefix, (loop_start, steps - loop_start))
                 elif len(durations) and (not route.is_timed or durations.sum() > steps):
                     # Speeding up and slowing down take as long on a short leg as on a long one.
                     durations = apportioned(durations ** self._random.uniform(0.6, 1.0), steps)

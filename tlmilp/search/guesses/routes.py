@@ -94,10 +94,11 @@ class Router:
         roadmap, legs = self._map, found.legs
         ends = [int(np.abs(roadmap.points - leg[-1]).sum(axis=1).argmin()) for leg in legs]
         truths = roadmap.truths(roadmap.rows_hold(roadmap.points[ends]))
-        plain = [goal for goal in self._duties.recurring if not self._duties.form.temporal[goal]]
         if not self._duties.recurring or not legs:
             return (*legs, roadmap.points[[found.point]]), len(legs)
-        prefix = 1 + next((leg for leg in range(len(legs)) if any(truths[goal][leg] for goal in plain)), 0)
+        prefix = 1 + next(
+            (leg for leg in range(len(legs)) if any(truths[goal][leg] for goal in self._duties.recurring)), 0
+        )
         kept, loop_start = self._outlooks[found.stage].kept, self._tables.instance.loop_starts[-1]
         distances, before = roadmap.paths(kept, 0)
         anchor, speed = ends[prefix - 1], sum(map(len, legs)) * self._speed / self._steps_left
