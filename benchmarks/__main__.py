@@ -20,6 +20,7 @@ def main() -> None:
         solving,
         techniques,
         throughput,
+        traces,
     )
 
     sections = {
@@ -35,6 +36,7 @@ def main() -> None:
         "endless": endless.run,
         "long-run": endless.long_run,
         "maps": floor_plans.run,
+        "traces": traces.run,
         "peers": lambda: peer_tools.run(given.peers),
         "batches": throughput.run,
         "techniques": lambda: techniques.run(given.seed),

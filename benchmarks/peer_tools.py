@@ -15,6 +15,10 @@ from benchmarks.report import fixed_problems, median_seconds, require_same, tabl
 _SPECS = {
     "G (a >= 0.9 -> F[0,100] b >= 0.9)": "always((a >= 0.9) implies eventually[0,100](b >= 0.9))",
     "G (a >= 0.01 U[0,20] b >= 0.9)": "always((a >= 0.01) until[0,20] (b >= 0.9))",
+    "G (a >= 0.9 -> once[0,100] b >= 0.9)": "always((a >= 0.9) implies once[0,100](b >= 0.9))",
+    "F historically[0,20] a >= 0.3": "eventually(historically[0,20](a >= 0.3))",
+    "G (a >= 0.01 since[0,20] b >= 0.9)": "always((a >= 0.01) since[0,20] (b >= 0.9))",
+    "G (prev (a >= 0.5) or rise(b >= 0.5))": "always(prev(a >= 0.5) or rise(b >= 0.5))",
 }
 
 

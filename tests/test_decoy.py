@@ -9,6 +9,7 @@ import tlmilp
 from benchmarks.paper_formulation import PaperFormulation
 from tests.conftest import ROOT
 from tlmilp_decoy import DecoyDomain
+from tlmilp_decoy.point_mass import PointMass
 
 STUDY = DecoyDomain.starter
 EXPECTED = json.loads((ROOT / "tests" / "data" / "case_study.json").read_text())
@@ -110,3 +111,21 @@ def test_drift_that_outgrows_the_cone_is_named(cli, write):
 def test_a_failed_assumption_names_who_and_by_how_much(cli, write, pattern, new, message):
     outcome = cli("solve", write("d.toml", re.sub(pattern, new, STUDY)))
     assert outcome.code == 2 and re.search(message, outcome.err), outcome.err
+
+
+@pytest.mark.parametrize(("limit", "holds"), [("", True), ("max_acceleration = 3", False)])
+def test_the_point_mass_flies_the_plans_if_it_is_strong_enough(cli, write, limit, holds):
+    text = (ROOT / "domains" / "tlmilp_decoy" / "case_study.toml").read_text(encoding="utf-8")
+    answer = cli("simulate", write("d.toml", f"{text}\n[point_mass]\n{limit}\n"), "--json").json
+    assert (answer["violations"] == 0, answer["strayed_share"] == 0) == (holds, holds)
+    assert answer["between_samples_held"] and (max(answer["peak_accelerations"].values()) < 3 * 3**0.5 + 1e-9) != holds
+
+
+def test_the_point_mass_notices_a_breach_between_samples(write):
+    text = (ROOT / "domains" / "tlmilp_decoy" / "case_study.toml").read_text(encoding="utf-8")
+    scenario = tlmilp.load(write("d.toml", f"{text}\n[point_mass]\n"))
+    start = scenario.problems["d1"].system.start
+    run = dict(zip(("x", "y", "z", "vx", "vy", "vz"), np.transpose([start, start]), strict=True))
+    run |= {"ux": np.full(2, 45.0), "uy": np.zeros(2), "uz": np.zeros(2)}
+    faults = PointMass(scenario.engagement).between_samples("d1", run, 0)[1]
+    assert faults[0] == "5 m/s over its speed limit at 2.00 s" and "Doppler" in faults[1]

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 import tlmilp
@@ -16,6 +19,8 @@ OBJECTIVES = {
     "rendezvous": (None, 0.8692),
     "gearbox": (None, 24.5272),
     "microgrid": (None, 24847.2),
+    "patrol": (None, 0),
+    "cart_pole": (None, 0),
 }
 
 
@@ -26,3 +31,13 @@ def test_each_example_solves_survives_and_is_pictured(path):
     assert simulation.result.to_dict()["objective"] == pytest.approx(optimum, rel=1e-4, abs=1e-3)
     assert simulation.violations == 0 and tlmilp.plot(simulation).axes
     assert f"pictures/{path.stem}." in (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "shown"),
+    [("cart_pole", 200, ["violations         0", "never"]), ("heat_pump_week", 4, ["4 of them guaranteed", "True"])],
+)
+def test_each_script_runs(tmp_path, name, steps, shown):
+    command = [sys.executable, ROOT / "examples" / f"{name}.py", tmp_path / "picture.png", str(steps)]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert all(text in printed for text in shown) and (tmp_path / "picture.png").exists()

@@ -80,7 +80,6 @@ def test_constants_work_in_products_and_windows():
         ("F (a", ["bracket is still open"]),
         ("a &", ["ends too soon"]),
         (" # nothing", ["empty"]),
-        ("GF a", ["'G F a'"]),
         ("F (x + 1)", ["is a number, not a condition"]),
         ("(a & b) <= 1", ["is a condition, not a number"]),
         ("__import__('os')", ["column 12"]),

@@ -7,7 +7,7 @@ import pytest
 
 from tests.conftest import ROOT
 
-LAYERS = ["solvers", "logic", "model", "compiler", "judge", "search", "explain", "solving", "control"]
+LAYERS = ["solvers", "logic", "model", "compiler", "judge", "checking", "search", "explain", "solving", "control"]
 LAYERS += ["simulation", "plots", "formats", "cli"]
 PACKAGE = ROOT / "tlmilp"
 
@@ -46,7 +46,7 @@ def test_there_is_no_import_circle():
     assert list(networkx.simple_cycles(import_graph())) == []
 
 
-@pytest.mark.parametrize("judge", ["judge.check", "judge.verify"])
+@pytest.mark.parametrize("judge", ["checking.check", "judge.verify"])
 def test_the_judge_shares_no_code_with_the_compiler(judge):
     used = networkx.descendants(import_graph(), f"tlmilp.{judge}")
     assert "tlmilp.logic.monitoring.monitor" in used and not [name for name in used if "compiler" in name]

@@ -134,8 +134,18 @@ def test_pandas_frames_are_traces():
     ("trace", "message"),
     [({"x": [1, 2], "y": [1]}, "differ in length"), ({"x": [], "y": []}, "no samples"), ([1, 2], "must map names"),
      ({"x": [1, math.nan], "y": [1, 2]}, "row 1, column 'x'"), ({"x": [[1]], "y": [1]}, "shape"),
-     ({"x": [1], "Y": [1]}, "Did you mean 'Y'")],
+     ({"x": [1], "yy": [1]}, "Did you mean 'yy'")],
 )  # fmt: skip
 def test_bad_traces(trace, message):
     with pytest.raises(tlmilp.InputError, match=message):
         tlmilp.check("G x <= y", trace)
+
+
+@pytest.mark.parametrize("offset", [0.0, 7e11])
+def test_a_long_trace_has_the_tolerance_of_a_short_one(offset):
+    for excess in (3e-7, 3e-6, 1e-4, 1e-2):
+        values = offset + np.array([-3.0, 0.4 + excess])
+        verdicts = {
+            bool(tlmilp.check(f"G x <= {offset + 0.4!r}", {"x": np.resize(values, size)})) for size in (2, 20_000)
+        }
+        assert len(verdicts) == 1

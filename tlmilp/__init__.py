@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tlmilp.checking.check import check
     from tlmilp.compiler.pipeline import compile
     from tlmilp.control.controller import Controller
     from tlmilp.errors import InputError
     from tlmilp.formats.loading import load
-    from tlmilp.judge.check import check
     from tlmilp.logic.expression import prop, var
     from tlmilp.logic.formula import Formula
     from tlmilp.logic.syntax.parser import parse
@@ -53,7 +53,7 @@ _HOMES = {
     "Problem": "model.problem",
     "Result": "model.result",
     "System": "model.system",
-    "check": "judge.check",
+    "check": "checking.check",
     "compile": "compiler.pipeline",
     "load": "formats.loading",
     "parse": "logic.syntax.parser",
@@ -65,11 +65,15 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _imported(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'tlmilp' has no attribute '{name}'")
     globals()[name] = getattr(import_module(f"tlmilp.{_HOMES[name]}"), name)
     return globals()[name]
+
+
+if not TYPE_CHECKING:  # a type checker that saw this would accept any name
+    __getattr__ = _imported
 
 
 def __dir__() -> list[str]:

@@ -1,12 +1,21 @@
 """The one error users see, and helpers that word it."""
 
 import difflib
+import os
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and a remedy."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython and Jupyter show: the user's own last line, and the message."""
+        frames = traceback.extract_tb(self.__traceback__)
+        inside = next((n for n, frame in enumerate(frames) if frame.filename.startswith(os.path.dirname(__file__))), 0)
+        calls = [f"in: {frame.line}" for frame in frames[:inside][-1:] if frame.line]
+        return [*calls, *f"InputError: {self}".split("\n")]
 
 
 class BeyondPrecision(Exception):

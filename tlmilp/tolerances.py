@@ -61,3 +61,6 @@ SOLVER_GAP = 1e-6
 
 # A window's end may come from arithmetic, such as 0.3/0.1. In steps.
 WHOLE_STEP = 1e-9
+
+# Two stamps of a trace are the same time within this share of its usual spacing.
+SAME_TIME = 1e-6

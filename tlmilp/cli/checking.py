@@ -2,56 +2,39 @@
 
 from typing import Any
 
+from tlmilp.checking.requirements import Requirements
+from tlmilp.checking.subjects import check_source
 from tlmilp.cli.output import show
 from tlmilp.cli.shared import check_outputs, draw
 from tlmilp.errors import InputError, located
-from tlmilp.formats.traces import read_trace
-from tlmilp.judge.check import check
-from tlmilp.logic.formula import Name
-from tlmilp.logic.names import first_source
-from tlmilp.logic.syntax.parser import parse
-from tlmilp.logic.walking import signals_in, walk
-from tlmilp.model.problem import instance_of
-from tlmilp.model.scenario import SOLE_AGENT, Scenario, qualified
+from tlmilp.formats.csv.layout import words_of
+from tlmilp.formats.csv.reading import CsvFile
 
 
 def check_file(
-    trace: str,
-    spec: str | None,
-    problem: str | None,
-    plot: str | None,
-    axes: str | None,
-    as_json: bool,
-    sample_time: float | None,
-    **reading: Any,
-) -> int:
+    trace: str, spec: str | None, problem: str | None, plot: str | None, axes: str | None, as_json: bool,
+    code_page: str | None, decimal: str | None, **timing: Any,
+) -> int:  # fmt: skip
     check_outputs([trace, problem], plot=plot)
-    subject: Any
+    subject: Any = Requirements(spec)
     if problem is not None:
-        from tlmilp.formats.loading import load
+        from tlmilp.formats.requirements_file import load_for_checking
 
-        subject = load(problem, spec=spec)
-        problems = subject.problems if isinstance(subject, Scenario) else {SOLE_AGENT: subject}
-        instances = {agent: instance_of(one) for agent, one in problems.items()}
-        wanted = [
-            qualified(a, name)
-            for a, i in instances.items()
-            for name in map(first_source, signals_in(i.formula))
-            if name in i.signals
-        ]
-        inputs = [qualified(agent, name) for agent, instance in instances.items() for name in instance.inputs]
-    elif spec is not None:
-        with located("spec"):
-            formula = parse(spec)
-        # The text is read again once the columns are known, since a column's name outranks a keyword.
-        subject, inputs = spec, []
-        wanted = [*signals_in(formula), *(node.name for node in walk(formula) if isinstance(node, Name))]
-    else:
+        subject = load_for_checking(problem, spec)
+    elif spec is None:
         raise InputError("there is nothing to check the trace against. Give --spec TEXT or --problem FILE.")
+    if isinstance(subject, Requirements):
+        wanted = words_of(subject.texts)
+    else:
+        from tlmilp.model.scenario import problems_of, qualified
+
+        wanted = {
+            qualified(agent, name).casefold()
+            for agent, one in problems_of(subject).items()
+            for name in one.system.states + one.system.inputs
+        }
     with located(trace):
-        verdict = check(
-            subject, read_trace(trace, dict.fromkeys(wanted), short=inputs, **reading), sample_time=sample_time
-        )
+        verdict = check_source(subject, CsvFile(trace, wanted, code_page, decimal), **timing)
     show(verdict, as_json)
     draw(verdict, plot, axes)
     return 0 if verdict.satisfied else 1

@@ -10,14 +10,14 @@ from tlmilp.compiler.pipeline import compile
 from tlmilp.errors import InputError, choice, listing, located
 from tlmilp.formats.loading import load
 from tlmilp.formats.model_file import caveats, check_model_path, write_model
-from tlmilp.model.scenario import Scenario
+from tlmilp.model.scenario import problems_of
 
 
 def export_file(file: str, out: str, encoding: str, agent: str | None, as_json: bool, **overrides: Any) -> int:
     check_model_path(out)
     check_outputs([file], out)
     loaded = load(file, **take_overrides(overrides))
-    problems = (loaded if isinstance(loaded, Scenario) else Scenario(loaded)).problems
+    problems = problems_of(loaded)
     with located(file):
         if agent is None and len(problems) > 1:
             raise InputError(f"each agent has a MILP of its own. Choose one with --agent: {listing(list(problems))}.")

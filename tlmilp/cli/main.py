@@ -82,8 +82,13 @@ def solve(**arguments: Any) -> int:
 @cli.command()
 @click.argument("trace")
 @click.option("--spec", metavar="TEXT", help="The formula to judge.")
-@click.option("--problem", metavar="FILE", help="Take the spec and propositions from this problem file.")
-@click.option("--sample-time", type=float, metavar="S", help="Seconds between rows, for windows with units.")
+@click.option("--problem", metavar="FILE", help="Take the spec and definitions from this file.")
+@click.option("--time", metavar="COLUMN", help="The column of time stamps, if it has no usual name.")
+@click.option("--sample-time", type=float, metavar="S", help="Seconds between rows, in place of a time column.")
+@click.option("--windows", type=click.Choice(["steps", "seconds"]), default="steps", help="What F[0,5] counts.")
+@click.option(
+    "--gaps", type=click.Choice(["refuse", "hold"]), default="refuse", help="hold fills an empty cell from above."
+)
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
 @click.option("--code-page", metavar="NAME", help="The encoding of a file that is not Unicode (default cp1252).")
 @_picture

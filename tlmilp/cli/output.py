@@ -43,7 +43,7 @@ def _print_pairs(rows: Sequence[tuple[str, str]]) -> None:
     width = max((len(label) for label, _ in rows), default=0)
     for label, text in rows:
         heading = click.style(printable(label).ljust(width), bold=True)
-        click.echo(f"{heading}  {click.style(printable(text), _STYLES.get(text))}")
+        click.echo(f"{heading}  {click.style(printable(text), _STYLES.get(text.partition(',')[0]))}")
 
 
 def _print_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

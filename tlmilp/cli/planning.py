@@ -1,5 +1,6 @@
 """`tlmilp solve` and `tlmilp simulate`."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
@@ -8,8 +9,8 @@ from tlmilp.cli.progress import progress_bar, search_status
 from tlmilp.cli.shared import check_outputs, draw, take_overrides
 from tlmilp.cli.workers import workers
 from tlmilp.errors import located
+from tlmilp.formats.csv.writing import write_trace
 from tlmilp.formats.loading import load
-from tlmilp.formats.traces import write_trace
 from tlmilp.model.scenario import SimulationRequest
 from tlmilp.simulation.simulate import check_request, recedes, simulate
 from tlmilp.solving.options import Options
@@ -27,10 +28,10 @@ def _load(file: str, arguments: dict[str, Any]) -> Any:
     return problem
 
 
-def _sample_time(result: Any) -> float | None:
-    """The one that all agents share, if any."""
-    times = {plan.problem.sample_time for plan in (result.plans.values() if hasattr(result, "plans") else [result])}
-    return times.pop() if len(times) == 1 else None
+def _shared(result: Any, figure: Callable[[Any], Any]) -> Any:
+    """The one that all agents' plans share, if any."""
+    found = set(map(figure, result.plans.values() if hasattr(result, "plans") else [result]))
+    return found.pop() if len(found) == 1 else None
 
 
 def solve_file(
@@ -45,7 +46,12 @@ def solve_file(
         result = stop.result
     show(result, as_json)
     if out and result.trace:
-        write_trace(out, result.trace, _sample_time(result))
+        write_trace(
+            out,
+            result.trace,
+            _shared(result, lambda plan: plan.problem.sample_time),
+            _shared(result, lambda plan: plan.loop_start),
+        )
     elif out:
         tell(f"warning: there is no plan, so {out} was not written.")
     if plot and plot.lower().endswith(".gif") and not result.has_plan:

@@ -20,6 +20,7 @@ from tlmilp.limits import MAX_UNROLLED
 from tlmilp.model.lowering.costs import plain_costs
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem, instance_of
+from tlmilp.model.scenario import Scenario, sole_problem
 from tlmilp.model.system import System
 from tlmilp.solvers.interface import Program
 from tlmilp.tolerances import NOISE, TIE
@@ -27,10 +28,9 @@ from tlmilp.tolerances import NOISE, TIE
 ENCODINGS = {"implication": implication.encode, "equivalence": equivalence.encode}
 
 
-def compile(problem: Problem, *, encoding: str = "implication") -> Milp:
+def compile(problem: Problem | Scenario, *, encoding: str = "implication") -> Milp:
     """The one whole MILP of a problem. Its optimum is the problem's objective."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a tlmilp.Problem but got {problem!r}. A scenario keeps its own in `.problems`.")
+    problem = sole_problem(problem)
     choice("encoding", encoding, ENCODINGS)
     instance, parts = instance_of(problem), {}
     if not instance.loop_starts:

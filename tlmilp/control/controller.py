@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,8 +22,9 @@ from tlmilp.model.numeric.dynamics import Start, samples
 from tlmilp.model.problem import Problem, standing_for
 from tlmilp.model.propositions import Proposition
 from tlmilp.model.result import Result
+from tlmilp.model.scenario import Scenario, sole_problem
 from tlmilp.solving.attempt import Attempt
-from tlmilp.solving.options import Options
+from tlmilp.solving.options import Options, SearchOptions
 from tlmilp.tolerances import CLOSED, NOISE, ROUNDING
 
 NEAR_THE_END = "the horizon ends"
@@ -58,9 +59,10 @@ class Controller:
     that many steps ahead, and never ends.
     """
 
-    def __init__(self, problem: Problem, *, receding: bool = False, **options: Any) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"expected a tlmilp.Problem but got {problem!r}. Give each agent a controller of its own.")
+    def __init__(
+        self, problem: Problem | Scenario, *, receding: bool = False, **options: Unpack[SearchOptions]
+    ) -> None:
+        problem = sole_problem(problem)
         self._problem, self._options = problem, replace(Options(**options), explain=False)
         self._lookout = Lookout.at_the_start(problem, receding := receding or problem.repeat)
         self._accounts, self._spread = Accounts(self._lookout), spread_of(problem)

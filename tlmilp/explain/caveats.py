@@ -1,6 +1,5 @@
 """Ways in which a valid plan may not be what its author meant."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +12,10 @@ from tlmilp.limits import MAX_HORIZON
 from tlmilp.logic import formula as f
 from tlmilp.logic.invariants import doors, invariants
 from tlmilp.logic.monitoring.blame import steps_text
+from tlmilp.logic.monitoring.cuts import cut_short
+from tlmilp.logic.monitoring.monitor import Judgement
 from tlmilp.logic.normal_form import normal_form
-from tlmilp.logic.walking import own_words, walk_signed
+from tlmilp.logic.walking import own_words
 from tlmilp.model.numeric.dynamics import growth
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.search.selection import Truths
@@ -25,27 +26,15 @@ _MOST_NAMED = 5
 
 def cut_windows(instance: Instance, plan: Plan) -> list[str]:
     """A plan relies on a cut window if its claims no longer hold once that window counts as broken."""
-    bounded = {
-        id(node): node
-        for node, positive in walk_signed(instance.formula, stop_at=lambda node: not node.is_temporal)
-        if isinstance(node, (f.Always | f.Release) if positive else (f.Eventually | f.Until))
-        and node.window.high < np.inf
-    }
 
-    def relies_on(nodes: Sequence[f.Formula]) -> bool:
-        judgement = plan.verifier.monitor(plan.states, plan.inputs, distrusted=nodes).judge(instance.formula)
+    def is_worse(judgement: Judgement) -> bool:
         weaker = instance.goal == "robustness" and judgement.robustness + instance.margin < plan.robustness * (1 - GAP)
         return judgement.completion_step != plan.completion_step or weaker
 
-    suspects = list(bounded.values())
-    if not suspects or instance.loop_starts or not relies_on(suspects):
-        return []
-    culprits = [node for node in suspects[: 10 * _MOST_NAMED] if relies_on([node])] or suspects
-    texts = dict.fromkeys(own_words(node) for node in culprits)
     return [
         f"the plan relies on '{text}' being cut short by the horizon at step {instance.horizon}, so part of that "
         "window is not enforced. Lengthen the horizon, and bound the operator around it so that the whole window fits."
-        for text in list(texts)[:_MOST_NAMED]
+        for text in ([] if instance.loop_starts else cut_short(plan.monitor, instance.formula, is_worse))
     ]
 
 

@@ -48,7 +48,7 @@ def load_text(
 
 
 def _load(text: str, overrides: dict[str, Any], domain: Domain | None) -> Problem | Scenario:
-    table = _parse_toml(text)
+    table = parse_toml(text)
     shared = {key: table.pop(key) for key in SHARED_KEYS if key in table}
     name = shared.pop("domain", None)
     overrides = {key: value for key, value in overrides.items() if value is not None}
@@ -108,7 +108,7 @@ def _build(domain: Domain, table: dict[str, Any], horizon: int | None) -> Proble
             return domain.build(table, horizon)
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     for _ in range(1000):
         try:
             return tomllib.loads(text)

@@ -1,12 +1,13 @@
 """The tables of a problem file that belongs to no plugin."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Literal
 
 from tlmilp.errors import InputError, located
 from tlmilp.formats.beside import data_path
+from tlmilp.formats.csv.reading import read_column
 from tlmilp.formats.schema import Schema
-from tlmilp.formats.traces import read_column
 from tlmilp.logic.names import check_name
 from tlmilp.logic.syntax.parser import parse_number
 from tlmilp.model.arrays import number
@@ -102,6 +103,21 @@ def _read_series(name: str, given: Any) -> Any:
             return read_column(data_path(source.file), source.column, source.code_page, source.decimal)
 
 
+def _value(constants: Mapping[str, float], given: Any, place: str) -> float:
+    if not isinstance(given, str):
+        return number(given, place)
+    with located(place):
+        return parse_number(given, constants)
+
+
+def read_constants(table: Mapping[str, Any]) -> dict[str, float]:
+    """Each may use those before it."""
+    constants: dict[str, float] = {}
+    for name, given in table.items():
+        constants[check_name(name, "constant")] = _value(constants, given, f"constants.{name}")
+    return constants
+
+
 def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:
     file = _ProblemFile.read(table)
     for key, example in (("spec", '"F goal"'), ("horizon", "25")):
@@ -109,13 +125,8 @@ def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:
             raise InputError(
                 f"the key '{key}' is missing. Add a line such as {key} = {example} above the first [table]."
             )
-    constants: dict[str, float] = {}
-
-    def value(given: Any, place: str) -> float:
-        if not isinstance(given, str):
-            return number(given, place)
-        with located(place):
-            return parse_number(given, constants)
+    constants = read_constants(file.constants)
+    value = partial(_value, constants)
 
     def bounds(given: Any, place: str) -> list[float]:
         if not isinstance(given, list) or len(given) != 2:
@@ -133,8 +144,6 @@ def read_problem(table: Mapping[str, Any], settings: dict[str, Any]) -> Problem:
         ends = (None, None) if one.bounds is None else bounds(one.bounds, f"{place}.bounds")
         return {"bounds": ends, "integer": one.integer, "start": value(one.start, f"{place}.start")}
 
-    for name, given in file.constants.items():
-        constants[check_name(name, "constant")] = value(given, f"constants.{name}")
     for name, state in file.states.items():
         if state.next is None and state.rate is None:
             raise InputError(f"the key 'states.{name}.next' is missing. Add it, or a rate.")

@@ -1,12 +1,14 @@
 """Reading text as people save it, and writing files so that a failure loses nothing."""
 
 import codecs
+import io
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, TextIO
 
 from tlmilp.errors import InputError, suggest
 
@@ -25,43 +27,85 @@ _SIGNATURES = {
 }
 
 
+_CHUNK = 1 << 22
+
+
 def read_text(path: PathLike, code_page: str | None = None) -> str:
     """The file's text with plain newlines. Text that is not Unicode is read in `code_page`, by default cp1252."""
-    try:
-        data = Path(path).read_bytes()
-    except FileNotFoundError:
-        folder, suffix = Path(path).parent, Path(path).suffix
-        hint = suggest(Path(path).name, [file.name for file in folder.glob("*") if file.suffix == suffix])
-        raise InputError(f"no such file. {hint if hint.startswith('Did') else 'Check the path.'}") from None
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}. Give the path of a readable file.") from None
-    for signature, kind in _SIGNATURES.items():
-        if data.startswith(signature):
-            raise InputError(f"this is {kind}, not text. Save it as plain text.")
-    try:
-        text = data.decode(_encoding(data, code_page))
-    except LookupError:
-        raise InputError(f"unknown code page '{code_page}'. Use a name such as cp1251 or shift_jis.") from None
-    except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start} is not valid {error.encoding} text. Save the file as UTF-8.") from None
-    if "\0" in text:
-        raise InputError("this is a binary file, not text. Save it as plain text.")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    with TextFile(path, code_page).open() as file:
+        return file.read().rstrip("\x1a")
 
 
-def _encoding(data: bytes, code_page: str | None) -> str:
+class TextFile:
+    """A file that is known to be text, and can be read as often as needed without being held in memory."""
+
+    def __init__(self, path: PathLike, code_page: str | None = None) -> None:
+        self._path = Path(path)
+        with self._reporting():
+            self._data = None if self._path.is_file() else self._path.read_bytes()  # a pipe can be read only once
+            with self._bytes() as file:
+                head = file.read(400)
+            for signature, kind in _SIGNATURES.items():
+                if head.startswith(signature):
+                    raise InputError(f"this is {kind}, not text. Save it as plain text.")
+            # Five bytes mean nothing in cp1252; they come from another code page, often in a column nobody reads.
+            likely = _marked_encoding(head) or ["utf-8", *([code_page] if code_page else ["cp1252", "latin-1"])]
+            for encoding in likely:
+                self._encoding = encoding
+                if (fault := self._fault()) is None:
+                    return
+        raise InputError(f"byte {fault} is not valid {self._encoding} text. Save the file as UTF-8.")
+
+    @contextmanager
+    def open(self) -> Iterator[TextIO]:
+        with self._reporting(), io.TextIOWrapper(self._bytes(), self._encoding) as file:
+            start = file.tell()
+            while file.read(1) == "\ufeff":
+                start = file.tell()
+            file.seek(start)
+            yield file
+
+    def _bytes(self) -> BinaryIO:
+        return self._path.open("rb") if self._data is None else io.BytesIO(self._data)
+
+    def _fault(self) -> int | None:
+        """The place of the first byte that the encoding cannot read."""
+        try:
+            b"a".decode(self._encoding, "ignore")
+            decoder = codecs.getincrementaldecoder(self._encoding)()
+        except LookupError:
+            raise InputError(f"unknown code page '{self._encoding}'. Use a name such as cp1251 or shift_jis.") from None
+        with self._bytes() as file:
+            while True:
+                place, chunk = file.tell(), file.read(_CHUNK)
+                try:
+                    if "\0" in decoder.decode(chunk, final=not chunk):
+                        raise InputError("this is a binary file, not text. Save it as plain text.")
+                except UnicodeDecodeError as error:
+                    return place + error.start
+                if not chunk:
+                    return None
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError:
+            path = self._path
+            hint = suggest(path.name, [file.name for file in path.parent.glob("*") if file.suffix == path.suffix])
+            raise InputError(f"no such file. {hint if hint.startswith('Did') else 'Check the path.'}") from None
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}. Give the path of a readable file.") from None
+
+
+def _marked_encoding(head: bytes) -> list[str]:
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 4:  # UTF-16 without a mark: Latin letters leave every other byte zero
-        return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Five bytes mean nothing in cp1252; they come from another code page, most often in a column nobody reads.
-        return code_page or ("latin-1" if set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D} else "cp1252")
-    return "utf-8"
+        if head.startswith(mark):
+            return [encoding]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4:  # UTF-16 without a mark: Latin letters leave every other byte zero
+        return ["utf-16-le" if odd > even else "utf-16-be"]
+    return []
 
 
 def check_writable(path: PathLike) -> None:

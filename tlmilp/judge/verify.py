@@ -1,6 +1,5 @@
 """Nothing becomes a plan until it has been replayed and the monitor has accepted its worst case."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +9,7 @@ from tlmilp.judge.costs import shares
 from tlmilp.judge.modes import in_modes, modes_along
 from tlmilp.judge.replay import replay, rounding_drift
 from tlmilp.judge.worst_case import WorstCase
-from tlmilp.logic.formula import And, Formula
+from tlmilp.logic.formula import And
 from tlmilp.logic.monitoring.endless import EndlessMonitor
 from tlmilp.logic.monitoring.monitor import Monitor
 from tlmilp.model.numeric.dynamics import growth, samples
@@ -59,7 +58,6 @@ class Verifier:
         self,
         states: np.ndarray,
         inputs: np.ndarray,
-        distrusted: Collection[Formula] = (),
         plainly: bool = False,
         once: bool = False,
     ) -> Monitor:
@@ -82,7 +80,6 @@ class Verifier:
             inputs=instance.inputs,
             units=instance.units,
             worst_rise=worst_rise if is_shifted or not instance.is_certain else None,
-            distrusted=distrusted,
         )
 
     def _closes(self, states: np.ndarray) -> bool:

@@ -6,16 +6,19 @@ from dataclasses import replace
 from tlmilp.errors import InputError, suggest
 from tlmilp.limits import MAX_NESTING
 from tlmilp.logic import formula as f
-from tlmilp.logic.names import STEP
+from tlmilp.logic.names import STEP, quoted
 from tlmilp.logic.scope import Scope, error_at, require_piecewise_linear
 from tlmilp.logic.walking import own_words, walk
+
+_UNDECLARED: dict[str, f.Formula] = {"last": f.WeakNext(f.Truth(False))}
+_UNDECLARED |= {word: f.Truth(word[0] == "T") for word in ("True", "TRUE", "False", "FALSE")}
 
 
 class Binder:
     """A proposition's name becomes a `Named` node that carries its definition; a named formula is simply put in.
 
-    Arithmetic is resolved, and windows are put in steps. For a `recorded` trace, arithmetic may be non-linear, and a
-    column may stand as a proposition.
+    Arithmetic is resolved, and windows are put in steps unless there are stamps. For a `recorded` trace, arithmetic
+    may be non-linear, and a column may stand as a proposition.
     """
 
     def __init__(
@@ -89,8 +92,12 @@ class Binder:
 
     def _in_steps(self, node: f.Formula) -> f.Formula:
         window = getattr(node, "window", f.UNBOUNDED)
+        if self.scope.bare_seconds and window != f.UNBOUNDED:
+            window = replace(window, in_seconds=True)
         if not window.in_seconds:
             return node
+        if self.scope.has_stamps:
+            return replace(node, window=window)  # type: ignore[call-arg]
         if self.scope.sample_time is None:
             raise error_at(node.span, "this window is in seconds, but there is no sample time. Give sample_time.")
         window = window.in_steps(self.scope.sample_time)
@@ -107,8 +114,10 @@ class Binder:
             return replace(body, span=node.span) if body.is_temporal else f.Named(body, name, span=node.span)
         if self._recorded and name in self.scope.signals:
             return f.Flag(name, span=node.span)
+        if name in _UNDECLARED and name not in self.scope.numbers:
+            return replace(_UNDECLARED[name], span=node.span)
         if name in self.scope.numbers or name == STEP:
             message = f"'{name}' is a signal, not a proposition. Compare it, as in '{name} >= 0.5'."
         else:
-            message = f"unknown proposition '{name}'. {suggest(name, self._sources or self.scope.signals)}"
+            message = f"unknown proposition '{name}'. {suggest(name, map(quoted, self._sources or self.scope.signals))}"
         raise error_at(node.span, message, name)

@@ -1,5 +1,6 @@
 """The parts of a spec that can hold between samples: a top-level `G`, and the left side of a top-level `U`."""
 
+import math
 from dataclasses import replace
 
 from tlmilp.logic import formula as f
@@ -39,7 +40,9 @@ def with_swept_invariants(conjunct: f.Formula, horizon: float) -> f.Formula:
     for invariant in invariants(conjunct):
         low, high = invariant.window.low, invariant.window.high
         along = replace(invariant, operand=f.Swept(invariant.operand))
-        if high >= horizon:
+        if invariant.window.in_seconds:  # which segments it covers is not known yet
+            swept += [along] * (high == math.inf)
+        elif high >= horizon:
             if invariant is conjunct:
                 return along
             swept.append(along)

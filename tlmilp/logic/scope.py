@@ -7,7 +7,7 @@ import numpy as np
 
 from tlmilp.errors import InputError, located, suggest
 from tlmilp.logic import arithmetic
-from tlmilp.logic.names import STEP, previous
+from tlmilp.logic.names import STEP, previous, quoted
 from tlmilp.logic.syntax.printer import call_text
 from tlmilp.logic.syntax.source import Span
 from tlmilp.logic.terms import Call, Number, Series, Side, every_value
@@ -39,6 +39,8 @@ class Scope:
     sample_time: float | None = None
     conditions: Collection[str] = ()
     constants: Collection[str] = ()  # only to suggest, since parsing has put them in
+    has_stamps: bool = False  # a trace's own times will select the samples of a window in seconds
+    bare_seconds: bool = False  # a window with no unit is in seconds too
     first: int = 0
     series_from: Callable[[int], Mapping[str, Series]] | None = None
     varying: set[str] = field(default_factory=set)
@@ -67,7 +69,9 @@ class Scope:
         if name in self.conditions:
             raise error_at(span, f"'{name}' is a proposition, not a number. Use it without a comparison.", name)
         if name != STEP:
-            raise error_at(span, f"unknown signal '{name}'. {suggest(name, [*self.numbers, *self.constants])}", name)
+            raise error_at(
+                span, f"unknown signal '{name}'. {suggest(name, map(quoted, [*self.numbers, *self.constants]))}", name
+            )
         self.varying.add(STEP)
         return Side(((STEP, 1.0),), float(self.first))
 

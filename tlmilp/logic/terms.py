@@ -30,7 +30,8 @@ class Window:
         for end in (low, high):
             is_time = isinstance(end, Real) and end >= 0
             if not is_time or not (in_seconds or end == math.inf or abs(end - round(end)) < WHOLE_STEP):
-                raise InputError(f"a window counts whole steps from 0, so {end} cannot be one of its ends.")
+                remedy = f" For seconds write {end}s, or check with --windows seconds." * is_time
+                raise InputError(f"a window counts whole steps from 0, so {end} cannot be one of its ends.{remedy}")
         if low == math.inf:
             raise InputError("a window cannot start at inf. Give its first step.")
         if low > high:

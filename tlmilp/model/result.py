@@ -1,18 +1,16 @@
-"""What solving and checking return."""
+"""What solving returns."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import asdict, dataclass, field
-from html import escape
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from tlmilp.errors import listing
-from tlmilp.logic.formula import Formula
-from tlmilp.logic.monitoring.blame import Violation, steps_text
+from tlmilp.logic.monitoring.blame import steps_text
 from tlmilp.model.declarations import time_text
+from tlmilp.model.display import Displayed, jsonable
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.tolerances import NOISE
 
@@ -46,23 +44,6 @@ class Suggestion:
     kind: Literal["horizon", "disturbance", "relaxation", "limit", "inequality", "repeat"]
     value: float
     text: str
-
-
-class Displayed:
-    """Shows `summary()` as text in a terminal and as a table in a notebook."""
-
-    def summary(self) -> list[tuple[str, str]]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        rows = self.summary()
-        width = max(len(label) for label, _ in rows)
-        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
-
-    def _repr_html_(self) -> str:
-        style = 'style="text-align:left"'
-        rows = (f"<tr><th {style}>{escape(a)}</th><td {style}>{escape(b)}</td></tr>" for a, b in self.summary())
-        return f"<table>{''.join(rows)}</table>"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -188,42 +169,3 @@ class Result(Displayed):
                 shown = part if abs(part) > NOISE * total else 0.0
                 rows.append(("term", f"{text} = {shown:.6g}" + (f" ({abs(part) / total:.0%})" if total else "")))
         return rows
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Verdict(Displayed):
-    """The judgement of a recorded trace. It is true if the trace satisfies the spec."""
-
-    satisfied: bool
-    robustness: float
-    completion_step: int | None
-    violations: tuple[Violation, ...]
-    trace: dict[str, np.ndarray]
-    _formula: Formula
-    _length: int
-    _units: dict[str, float] | None
-
-    def __bool__(self) -> bool:
-        return self.satisfied
-
-    def to_dict(self) -> dict[str, Any]:
-        names = ("satisfied", "robustness", "completion_step", "violations")
-        return {name: jsonable(getattr(self, name)) for name in names}
-
-    def summary(self) -> list[tuple[str, str]]:
-        rows = [("verdict", "satisfied" if self.satisfied else "violated"), ("robustness", f"{self.robustness:.6g}")]
-        rows += [("completes at", f"step {self.completion_step}")] if self.satisfied else []
-        return rows + [("because", str(violation)) for violation in self.violations]
-
-
-def jsonable(value: Any) -> Any:
-    """Plain lists, dicts and numbers that strict JSON can hold: infinities become "inf" and "-inf"."""
-    if isinstance(value, np.ndarray | np.generic):
-        return jsonable(value.tolist())
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None if math.isnan(value) else str(value)
-    if isinstance(value, dict):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    return jsonable(asdict(value)) if hasattr(value, "__dataclass_fields__") else value

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tlmilp.errors import InputError
+from tlmilp.errors import InputError, listing
+from tlmilp.model.display import Displayed, jsonable
 from tlmilp.model.problem import Problem
-from tlmilp.model.result import Displayed, Result, Status, jsonable
+from tlmilp.model.result import Result, Status
 
 if TYPE_CHECKING:
     from matplotlib.animation import Animation
@@ -104,6 +105,31 @@ class ScenarioResult(Displayed):
         return (*self.report.warnings, *own)
 
     @property
+    def states(self) -> dict[str, np.ndarray]:
+        """Those of every plan, named as in `trace`."""
+        return {qualified(a, name): values for a, plan in self.plans.items() for name, values in plan.states.items()}
+
+    @property
+    def inputs(self) -> dict[str, np.ndarray]:
+        """Those of every plan, named as in `trace`."""
+        return {qualified(a, name): values for a, plan in self.plans.items() for name, values in plan.inputs.items()}
+
+    @property
+    def objective(self) -> float | None:
+        """Several agents have none in common."""
+        return next(iter(self.plans.values())).objective if len(self.plans) == 1 else None
+
+    @property
+    def completion_step(self) -> int | None:
+        """The latest of the agents'."""
+        return max(plan.completion_step or 0 for plan in self.plans.values()) if self.has_plan else None
+
+    @property
+    def robustness(self) -> float | None:
+        """The least of the agents'."""
+        return min(plan.robustness or 0.0 for plan in self.plans.values()) if self.has_plan else None
+
+    @property
     def trace(self) -> dict[str, np.ndarray]:
         """The columns of every plan, named `agent.signal` if there are several agents."""
         return {qualified(a, name): values for a, plan in self.plans.items() for name, values in plan.trace.items()}
@@ -137,6 +163,18 @@ class ScenarioResult(Displayed):
             ]
             rows += [("", f"{label or 'conflict'}: {text}") for label, text in details]
         return rows + [("warning", text) for text in self.warnings] + [("solved in", f"{self.seconds:.3g} s")]
+
+
+def problems_of(subject: Problem | Scenario) -> dict[str, Problem]:
+    return subject.problems if isinstance(subject, Scenario) else {SOLE_AGENT: subject}
+
+
+def sole_problem(subject: Problem | Scenario) -> Problem:
+    if isinstance(subject, Scenario) and len(subject.problems) == 1:
+        return next(iter(subject.problems.values()))
+    if not isinstance(subject, Problem):
+        raise InputError(f"expected a tlmilp.Problem but got {subject!r}. Take a scenario's `.problems` one at a time.")
+    return subject
 
 
 def qualified(agent: str, signal: str) -> str:
@@ -184,6 +222,6 @@ class Simulation(Displayed):
         if self.latest_completion_step is not None:
             rows.append(("latest completion", f"step {self.latest_completion_step}"))
         if self.strayed is not None:
-            worst = ", ".join(f"{name} by {excess:.3g}" for name, excess in self.strayed.items() if excess)
+            worst = listing([f"{name} by {excess:.3g}" for name, excess in self.strayed.items() if excess], 6)
             rows.append(("strayed", f"at {self.strayed_share:.2%} of the steps: {worst}" if worst else "never"))
         return rows + [("warning", text) for text in self.warnings]

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from tlmilp.errors import InputError, choice
 from tlmilp.logic.walking import signals_in
-from tlmilp.model.result import Result, Verdict
+from tlmilp.model.result import Result
 from tlmilp.model.scenario import SOLE_AGENT, ScenarioResult, Simulation
+from tlmilp.model.verdict import Verdict
 from tlmilp.plots.canvas import as_plain_text, new_figure
 from tlmilp.plots.plane_panel import draw_plane
 from tlmilp.plots.reach_panel import draw_reach
@@ -123,6 +124,4 @@ def _draw(figure: Any, scene: Scene, plane: tuple[str, str] | None) -> None:
     grid = figure.add_gridspec(rows + 1, columns, height_ratios=[1.0] * rows + [_timeline_height(scene)])
     for index, draw in enumerate(panels):
         draw(figure.add_subplot(grid[index // columns, index % columns]), scene)
-    timeline = figure.add_subplot(grid[rows, :])
-    draw_timeline(timeline, scene)
-    timeline.set_xlabel("step", fontsize=9)
+    draw_timeline(figure.add_subplot(grid[rows, :]), scene)

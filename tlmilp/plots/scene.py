@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from tlmilp.judge.verify import signals_of
 from tlmilp.logic.formula import And, Formula
 from tlmilp.logic.monitoring.atoms import evaluate
 from tlmilp.logic.monitoring.blame import Violation
+from tlmilp.logic.monitoring.stamps import Stamps
 from tlmilp.logic.names import first_source, is_hidden, source_of
 from tlmilp.logic.subjects import Subject, subjects
 from tlmilp.logic.terms import Series, Side, over
@@ -19,7 +21,8 @@ from tlmilp.model.lowering.lower import forecasts_of, lowered
 from tlmilp.model.lowering.view import View
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import instance_of
-from tlmilp.model.result import Result, Verdict
+from tlmilp.model.result import Result
+from tlmilp.model.verdict import Verdict
 
 COLOURS = {"goal": "#2e9e5b", "obstacle": "#c8453c", "both": "#d99a1c", "path": "#1f5fa8", "loop": "#8e44ad"}
 
@@ -46,10 +49,24 @@ class Scene:
     loop_start: int | None = None
     reach: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # in place of a trace
     conflict_step: int | None = None
+    stamps: Stamps | None = None
 
     @property
     def signals(self) -> dict[str, np.ndarray]:
         return {**self.trace, **self.hidden}
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Of the samples along the time axis."""
+        return np.arange(self.length) if self.stamps is None else self.stamps.values
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Between the samples, and beyond the first and the last."""
+        half = (np.ptp(self.places) / max(self.length - 1, 1) or 1.0) / 2
+        return np.concatenate(
+            [[self.places[0] - half], (self.places[1:] + self.places[:-1]) / 2, [self.places[-1] + half]]
+        )
 
     def failing_steps(self, *signals: str) -> list[int]:
         """Where violations that involve any of these signals lie."""
@@ -165,4 +182,5 @@ def scene_of_verdict(verdict: Verdict) -> Scene:
         violations=verdict.violations,
         units=verdict._units,
         hidden=verdict.trace,
+        stamps=verdict._stamps,
     )

@@ -1,7 +1,12 @@
 """Signals against time, and the timeline of which propositions hold."""
 
+import warnings
+from datetime import datetime, timedelta
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tlmilp.logic import formula as f
@@ -13,10 +18,11 @@ from tlmilp.plots.scene import COLOURS, Scene, shortened
 
 MOST_ROWS = 24
 _MOST_TERMS = 5
+_PIXELS = 1500
 
 
 def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
-    steps, is_input = np.arange(scene.length), name in scene.inputs
+    steps, is_input = scene.places, name in scene.inputs
     style = "steps-post" if is_input else "default"
     if name in scene.tube:
         panel.fill_between(
@@ -36,8 +42,13 @@ def draw_signal(panel: Axes, scene: Scene, name: str) -> None:
     for level, role in _thresholds(scene, name):
         if low - reach < level < high + reach:
             panel.axhline(level, color=COLOURS[role], linestyle=":", linewidth=1.1)
-    for first, length in _stretches(np.isin(steps, scene.failing_steps(name)))[:500]:
-        panel.axvspan(first, first + length, color=COLOURS["obstacle"], alpha=0.15, linewidth=0)
+    is_failing = np.isin(np.arange(scene.length), scene.failing_steps(name))
+    marks: dict[str, Any] = {
+        "facecolor": (COLOURS["obstacle"], 0.15),
+        "edgecolor": (COLOURS["obstacle"], 0.6),
+        "linewidth": 0.8,
+    }
+    panel.broken_barh(_stretches(is_failing, scene), (0, 1), transform=panel.get_xaxis_transform(), **marks)
     panel.set_ylabel(shortened(name, 16), fontsize=9)
     mark_time(panel, scene)
 
@@ -78,28 +89,54 @@ def draw_timeline(panel: Axes, scene: Scene) -> None:
     )
     for row, subject in enumerate(shown):
         panel.axhline(row, color="0.88", linewidth=0.8, zorder=0)
-        panel.broken_barh(_stretches(monitor.holds(subject.formula)), (row - 0.35, 0.7), color=COLOURS[subject.role])
+        holds, bar = monitor.holds(subject.formula), (row - 0.35, 0.7)
+        # The rarer value is drawn last, and with an outline, so that one sample among thousands still shows.
+        panel.broken_barh(_stretches(holds, scene), bar, color=COLOURS[subject.role], linewidth=1.2)
+        if holds.mean() > 0.5 and scene.length > _PIXELS / 10:
+            panel.broken_barh(_stretches(~holds, scene), bar, color="white", linewidth=1.2)
     panel.set_yticks(range(len(shown)), [shortened(subject.label, 24) for subject in shown])
     panel.set_ylim(len(shown) - 0.4, -0.6)
     hidden = len(scene.subjects) - len(shown)
     loop = "" if scene.loop_start is None else "; the shaded steps repeat for ever"
     panel.set_title(f"holds{loop}" + (f" ({hidden} more not shown)" if hidden else ""), fontsize=9, loc="left")
     _mark_steps(panel, scene)
+    panel.set_xlabel(_axis_label(scene), fontsize=9)
 
 
-def _stretches(holds: np.ndarray) -> list[tuple[float, float]]:
-    starts, ends = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).T
-    return list(zip(starts - 0.5, ends - starts, strict=True))
+def _stretches(holds: np.ndarray, scene: Scene) -> list[tuple[float, float]]:
+    """Where each starts, and its width. Those less than a pixel apart are one."""
+    starts, ends = scene.edges[np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).T]
+    is_apart = starts[1:] - ends[:-1] > np.ptp(scene.edges) / _PIXELS
+    starts, ends = np.append(starts[:1], starts[1:][is_apart]), np.append(ends[:-1][is_apart], ends[-1:])
+    return list(zip(starts, ends - starts, strict=True))
+
+
+def _axis_label(scene: Scene) -> str:
+    if scene.stamps is None:
+        return "step"
+    return f"time ({scene.stamps.unit})" if scene.stamps.origin is None else f"time, from {scene.stamps.at(0)}"
 
 
 def _mark_steps(panel: Axes, scene: Scene) -> None:
     if scene.completion_step:
-        panel.axvline(scene.completion_step, color="0.2", linewidth=0.7)
+        panel.axvline(scene.places[scene.completion_step], color="0.2", linewidth=0.7)
     if scene.loop_start is not None:
         panel.axvspan(scene.loop_start, scene.length - 1, color=COLOURS["loop"], alpha=0.1, linewidth=0, zorder=0)
-    panel.set_xlim(-0.5, scene.length - 0.5)
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
+    panel.set_xlim(scene.edges[0], scene.edges[-1])
     panel.tick_params(labelsize=8)
+    if scene.stamps is None or scene.stamps.origin is None:
+        panel.xaxis.set_major_locator(MaxNLocator(integer=scene.stamps is None, nbins=6, steps=[1, 2, 5, 10]))
+    else:
+        _mark_clock(panel, scene.stamps.origin.replace(tzinfo=None), scene.edges[[0, -1]])
+
+
+def _mark_clock(panel: Axes, origin: datetime, ends: np.ndarray) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    with warnings.catch_warnings(action="ignore"):  # it complains of spans that suit none of its intervals
+        days = np.array(locator.tick_values(*(origin + timedelta(seconds=float(end)) for end in ends)))
+    seconds, labels = (days - date2num(origin)) * 86400, np.array(ConciseDateFormatter(locator).format_ticks(days))
+    is_shown = (seconds >= ends[0]) & (seconds <= ends[1])
+    panel.set_xticks(seconds[is_shown], labels[is_shown])
 
 
 def mark_time(panel: Axes, scene: Scene) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Result
 from tlmilp.model.scenario import SOLE_AGENT, Report, Scenario, ScenarioResult, Simulation, SimulationRequest, qualified
 from tlmilp.simulation.runs import Runner, Runs, steps_of
+from tlmilp.solving.options import SearchOptions
 from tlmilp.solving.parallel import as_finished
 from tlmilp.solving.solve import solve
 
@@ -39,7 +40,7 @@ def simulate(
     progress: Callable[[int, int], None] | None = None,
     steps: int | None = None,
     plant: Callable[..., Any] | None = None,
-    **options: Any,
+    **options: Unpack[SearchOptions],
 ) -> Simulation:
     """Run a plan against random and extreme disturbances, solving first if given a problem.
 

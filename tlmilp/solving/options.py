@@ -3,12 +3,24 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import TypedDict
 
 from tlmilp.compiler.pipeline import ENCODINGS
 from tlmilp.errors import InputError, choice
 from tlmilp.model.arrays import number, whole_number
 from tlmilp.search.engine import Engine
 from tlmilp.solvers import adapter
+
+
+class SearchOptions(TypedDict, total=False):
+    """The same as keywords, for type checkers."""
+
+    encoding: str
+    solver: str
+    time_limit: float | None
+    threads: int
+    explain: bool
+    gap: float
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import time
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 from tlmilp.errors import InputError
 from tlmilp.explain.conflicts import Explanation
@@ -15,9 +15,14 @@ from tlmilp.model.result import Result
 from tlmilp.model.scenario import Scenario, ScenarioResult
 from tlmilp.solving.answer import result_of
 from tlmilp.solving.attempt import Attempt, Listener
-from tlmilp.solving.options import Options
+from tlmilp.solving.options import Options, SearchOptions
 from tlmilp.solving.parallel import as_finished
 from tlmilp.solving.worker import run_interruptibly
+
+
+class SolveOptions(SearchOptions, total=False):
+    progress: Listener | None
+    executor: Executor | None
 
 
 class Interrupted(KeyboardInterrupt):
@@ -29,10 +34,12 @@ class Interrupted(KeyboardInterrupt):
 
 
 @overload
-def solve(problem: Problem, **options: Any) -> Result: ...
+def solve(problem: Problem, **options: Unpack[SolveOptions]) -> Result: ...
 @overload
-def solve(problem: Scenario, **options: Any) -> ScenarioResult: ...
-def solve(  # type: ignore[misc]
+def solve(problem: Scenario, **options: Unpack[SolveOptions]) -> ScenarioResult: ...
+@overload
+def solve(problem: Problem | Scenario, **options: Unpack[SolveOptions]) -> Result | ScenarioResult: ...
+def solve(
     problem: Problem | Scenario,
     *,
     encoding: str = "implication",

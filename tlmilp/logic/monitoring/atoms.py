@@ -1,7 +1,7 @@
 """The monitor's comparisons: by how much each holds at each step, at worst, and whether that counts as holding."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 
 import numpy as np
@@ -19,6 +19,7 @@ from tlmilp.tolerances import CLOSED, RECORDED, RESIDUE, ROUNDING
 WorstRise = Callable[[tuple[str, ...], np.ndarray, bool], np.ndarray]
 
 _MOST_SPLIT = 6  # kinks in one comparison that are taken apart when their plain value would do
+_LONG = 10_000  # samples
 _FINE = {2: 48, 3: 8}  # the fineness of the directions along which a norm's worst case is sought
 
 
@@ -147,19 +148,27 @@ class Atoms:
         self, names: tuple[str, ...], weights: np.ndarray, bounds: np.ndarray, strict: bool, held: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         by_row = (bounds.shape[1], *[1] * (len(self.shape) - 1), -1)
-        margin = np.empty((bounds.shape[1], *self.shape))
-        margin[:] = bounds.T.reshape(by_row)
-        magnitude = np.where(np.isinf(margin), 0.0, np.abs(margin))
-        for index, name in enumerate(names):
-            term = weights[..., index].T.reshape(by_row) * self._signal(name, held)
-            margin -= term
-            magnitude += np.abs(term)
+        limits, margin = bounds.T.reshape(by_row), np.empty((bounds.shape[1], *self.shape))
+        terms = [(weights[..., index].T.reshape(by_row), self._signal(name, held)) for index, name in enumerate(names)]
+        margin[:] = limits
+        for weight, values in terms:
+            margin -= weight * values
         if self._worst_rise:
             margin -= self._worst_rise(names, weights, held)
         if self._known_through is not None:
             undecided_input = not held and any(name in self._inputs for name in names)
             margin[..., self._known_through + (not undecided_input) :] = math.inf
-        slack = np.maximum(self._tolerance(names, weights, magnitude, by_row), ROUNDING * magnitude)
+
+        def slack_at(sizes: Iterable[np.ndarray]) -> np.ndarray:
+            magnitude = np.where(np.isinf(limits), 0.0, np.abs(limits))
+            for (weight, _), size in zip(terms, sizes, strict=False):
+                magnitude = magnitude + np.abs(weight) * size
+            return np.maximum(self._tolerance(names, weights, magnitude, by_row), ROUNDING * magnitude)
+
+        # It never falls as the terms grow. So on a long trace, it is worth seeing whether it grows at all.
+        is_long = len(self.steps) > _LONG
+        if not is_long or (slack_at(np.maximum(v.max(), -v.min()) for _, v in terms) > (slack := slack_at(()))).any():
+            slack = slack_at(np.abs(values) for _, values in terms)
         return margin, margin > slack if strict else margin >= -slack
 
     def _tolerance(

@@ -1,16 +1,18 @@
 """Why a formula is false on a trace: which subformula, at which steps, with which values."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from tlmilp.errors import listing
 from tlmilp.logic import formula as f
 from tlmilp.logic.monitoring.monitor import Monitor
+from tlmilp.logic.monitoring.stamps import Stamps
 from tlmilp.logic.walking import conjuncts, own_words, signals_in
 
 _MOST_CONJUNCTS = 20
+_MOST_TIMES = 1000
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,53 @@ class Violation:
     step: int
     values: dict[str, float]
     breaches: tuple[int, ...] = ()
+    _stamps: Stamps | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def time(self) -> float | str | None:
+        """That of `step`, as the trace writes it."""
+        return self._stamps.at(self.step) if self._stamps else None
+
+    @property
+    def times(self) -> list[tuple[float | str, float | str]]:
+        """Where each of the first thousand stretches of `steps` begins and ends."""
+        stamps, stretches = self._stamps, _stretches(self.steps)[:_MOST_TIMES].tolist()
+        return [(stamps.at(first), stamps.at(last)) for first, last in stretches] if stamps else []
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"conjunct": self.conjunct, "subformula": self.subformula, "steps": list(self.steps), "step": self.step}
+        own |= {"values": self.values, "breaches": list(self.breaches)}
+        return own | ({"time": self.time, "times": list(map(list, self.times))} if self._stamps else {})
 
     def __str__(self) -> str:
-        lead = self.conjunct + (f" is broken at {steps_text(self.breaches)}" if self.breaches else "")
+        stamps = self._stamps
+        lead = self.conjunct + (f" is broken at {steps_text(self.breaches, stamps)}" if self.breaches else "")
+        when = stamps.text(self.step) if stamps else f"step {self.step}"
         if not self.steps:
-            return f"{lead}: the trace ends before {self.subformula} can hold, counting from step {self.step}"
+            cause = "the trace ends, or skips the window," if stamps and not stamps.period else "the trace ends"
+            return f"{lead}: {cause} before {self.subformula} can hold, counting from {when}"
         values = ", ".join(f"{name} = {value:.10g}" for name, value in self.values.items())
-        detail = f" (at step {self.step}: {values})" if values else ""
-        return f"{lead}: {self.subformula} fails at {steps_text(self.steps)}{detail}"
+        detail = f" (at {when}: {values})" if values else ""
+        return f"{lead}: {self.subformula} fails at {steps_text(self.steps, stamps)}{detail}"
 
 
-def steps_text(steps: tuple[int, ...] | np.ndarray) -> str:
-    runs = np.split(np.asarray(steps), np.flatnonzero(np.diff(steps) > 1) + 1)
-    parts = [str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
-    return ("step " if len(steps) == 1 else "steps ") + listing(parts, 6)
+def _stretches(steps: tuple[int, ...] | np.ndarray) -> np.ndarray:
+    """The first and the last of each run of consecutive steps."""
+    every = np.asarray(steps, dtype=int)
+    is_apart = np.diff(every, prepend=-2, append=every[-1:] + 2) > 1
+    return np.column_stack([every[is_apart[:-1]], every[is_apart[1:]]]) if len(every) else np.zeros((0, 2), dtype=int)
+
+
+def steps_text(steps: tuple[int, ...] | np.ndarray, stamps: Stamps | None = None) -> str:
+    stretches, most = _stretches(steps), 3 if stamps else 6
+    shown, more = stretches[:most].tolist(), f" and {len(stretches) - most} more" * (len(stretches) > most)
+    text = ("step " if len(steps) == 1 else "steps ") + ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in shown)
+    if stamps is None:
+        return text + more
+    return (
+        ", ".join(stamps.text(a) if a == b else f"{stamps.text(a)} to {stamps.text(b)}" for a, b in shown)
+        + f" ({text}){more}"
+    )
 
 
 def violations(monitor: Monitor, formula: f.Formula) -> tuple[Violation, ...]:
@@ -66,6 +101,7 @@ def _trace_back(monitor: Monitor, conjunct: f.Formula) -> Violation:
         step,
         {name: float(monitor.signals[name][step]) for name in signals_in(node)},
         () if breaches is None or np.array_equal(breaches, steps) else tuple(breaches.tolist()),
+        monitor.stamps,
     )
 
 
@@ -75,8 +111,11 @@ def _culprit(
     """The operand to follow, its polarity, the steps it was needed at, and whether it was needed at all of them."""
     length = monitor.length
     window = getattr(node, "window", f.Window())
-    covered = np.arange(min(step + window.low, length), int(min(step + window.high + 1, length)))
-    behind = np.arange(int(max(step - window.high, 0)), max(step - window.low + 1, 0))
+    covered = behind = np.zeros(0, dtype=int)
+    if isinstance(node, f.PAST):
+        behind = (len(monitor.steps) - 1 - monitor.sliding(window, True).covered(len(monitor.steps) - 1 - step))[::-1]
+    elif not isinstance(node, f.Junction | f.Not | f.Implies | f.Iff):
+        covered = (covered := monitor.sliding(window).covered(step))[covered < length]
     match node:
         case f.Previous(operand):
             return operand, positive, behind[-2:-1], True

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from tlmilp.logic import formula as f
-from tlmilp.logic.monitoring import windows
 from tlmilp.logic.monitoring.monitor import Monitor
+from tlmilp.logic.monitoring.windows import Steps
 
 
 class EndlessMonitor(Monitor):
@@ -89,6 +89,7 @@ class EndlessMonitor(Monitor):
 
 
 def _operator(runs: list[np.ndarray], low: int, high: float, is_until: bool) -> np.ndarray:
+    window = Steps(low, high, runs[0].shape[-1])
     if len(runs) == 1:
-        return (windows.eventually if is_until else windows.always)(runs[0], low, high).copy()
-    return (windows.until if is_until else windows.release)(runs[0], runs[1], low, high).copy()
+        return (window.eventually if is_until else window.always)(runs[0]).copy()
+    return (window.until if is_until else window.release)(*runs).copy()

@@ -4,6 +4,7 @@ Each subformula becomes a 2 x steps array. Row 0 is its robustness. Row 1 is min
 it is false, so the verdict is Boolean and never read off the robustness. Conjunction is `min` on both rows.
 """
 
+import copy
 import math
 from collections.abc import Collection, Mapping
 from functools import reduce
@@ -12,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tlmilp.logic import formula as f
-from tlmilp.logic.monitoring import windows
 from tlmilp.logic.monitoring.atoms import Atoms, WorstRise
+from tlmilp.logic.monitoring.stamps import Stamps
+from tlmilp.logic.monitoring.windows import Sliding, shifted, sliding
+from tlmilp.logic.walking import walk
 
 
 class Judgement(NamedTuple):
@@ -27,9 +30,8 @@ class Monitor:
 
     Signals may have leading axes, one entry a run. `inputs` names those that are held between samples. With
     `known_through`, later atoms count as true in either polarity, so only what is already lost comes out false.
-    G and R nodes in `distrusted` fail where the end of the trace cuts their window short. `units` say
-    how far each signal moves, which sets its tolerance; without them that is read off the trace. The samples
-    start at `first_step`.
+    `units` say how far each signal moves, which sets its tolerance; without them that is read off the trace. The
+    samples start at `first_step`. Windows in seconds need `stamps`.
     """
 
     def __init__(
@@ -42,12 +44,13 @@ class Monitor:
         units: Mapping[str, float] | None = None,
         worst_rise: WorstRise | None = None,
         known_through: int | None = None,
-        distrusted: Collection[f.Formula] = (),
+        stamps: Stamps | None = None,
     ) -> None:
         self.atoms = Atoms(signals, length, first_step, inputs, units, worst_rise, known_through)
         self.steps, self.signals, self._shape = self.atoms.steps, self.atoms.signals, self.atoms.shape
         self.length = length  # the samples that are steps of the run
-        self._distrusted = {id(node) for node in distrusted}
+        self.stamps = stamps
+        self._windows: dict[tuple[f.Window, bool], Sliding] = {}
         self._values: dict[tuple[int, bool, bool], tuple[f.Formula, np.ndarray]] = {}
 
     def judge(self, formula: f.Formula) -> Judgement:
@@ -64,6 +67,30 @@ class Monitor:
             # Keeping the node stops its id from being reused.
             self._values[key] = formula, self._evaluate(formula, positive, swept)
         return self._values[key][1]
+
+    def sliding(self, window: f.Window, backwards: bool = False) -> Sliding:
+        if (window, backwards) not in self._windows:
+            self._windows[window, backwards] = sliding(window, len(self.steps), self.stamps, backwards)
+        return self._windows[window, backwards]
+
+    def with_ends(self, nodes: Collection[tuple[f.Formula, bool]], hold: bool) -> "Monitor":
+        """The same, but where the trace's end leaves these nodes open in these polarities, they `hold`, or fail."""
+        other, ids = copy.copy(self), {id(node) for node, _ in nodes}
+        other._values = {
+            key: known
+            for key, known in self._values.items()
+            if not known[0].is_temporal or ids.isdisjoint(id(one) for child in known[0].children for one in walk(child))
+        }
+        for node, positive in sorted(nodes, key=lambda entry: entry[0].depth):
+            values, is_open = other.values(node, positive), np.arange(len(self.steps)) == len(self.steps) - 1
+            end = np.array([[math.inf], [-self.steps[-1]]]) if hold else -math.inf
+            if isinstance(node, f.Until | f.Release):  # its left side may have settled it
+                left, rest = other.values(node.left, positive), self.sliding(f.UNBOUNDED)
+                end = np.minimum(rest.always(left), end) if hold else rest.eventually(left)
+            is_open = self.sliding(node.window).is_cut if hasattr(node, "window") else is_open
+            values = (np.maximum if hold else np.minimum)(values, end, out=values.copy(), where=is_open)
+            other._values[id(node), positive, False] = node, values
+        return other
 
     def assume(self, formula: f.Formula, positive: bool, robustness: np.ndarray, holds: np.ndarray) -> None:
         """Take a subformula's values as given."""
@@ -116,23 +143,24 @@ class Monitor:
                     np.minimum(values(left, False, swept), values(right, not positive, swept)),
                 )
             case f.Next(operand) | f.WeakNext(operand):
-                result = windows.shifted(values(operand, positive), 1, -math.inf)
-                result[..., -1] = self._boolean(isinstance(formula, f.WeakNext) == positive)[..., -1]
+                result = shifted(values(operand, positive), 1, -math.inf)
+                if isinstance(formula, f.WeakNext) == positive:
+                    result[0, ..., -1], result[1, ..., -1] = math.inf, -self.steps[-1]
                 return result
             case f.Eventually(operand, window) | f.Always(operand, window):
                 if isinstance(formula, f.Eventually) == positive:
-                    return windows.eventually(values(operand, positive), window.low, window.high)
-                return self._release(formula, None, values(operand, positive), window)
+                    return self.sliding(window).eventually(values(operand, positive))
+                return self._release(None, values(operand, positive), window)
             case f.Until(left, right, window) | f.Release(left, right, window):
                 if isinstance(formula, f.Until) == positive:
-                    return windows.until(values(left, positive), values(right, positive), window.low, window.high)
-                return self._release(formula, values(left, positive), values(right, positive), window)
+                    return self.sliding(window).until(values(left, positive), values(right, positive))
+                return self._release(values(left, positive), values(right, positive), window)
             case f.WeakUntil(left, right):
                 releaser = values(right, positive)
                 kept = either(values(left, positive), releaser)
                 if positive:
-                    return self._release(formula, releaser, kept, f.Window())
-                return windows.until(releaser, kept, 0, math.inf)
+                    return self._release(releaser, kept, f.Window())
+                return self.sliding(f.UNBOUNDED).until(releaser, kept)
             case f.Previous() | f.Once() | f.Historically() | f.Since():
                 result = self._looking_back(formula, positive)[..., ::-1]
                 return np.stack([result[0], np.minimum(result[1], -self.steps)])  # its own step counts too
@@ -142,20 +170,16 @@ class Monitor:
         """With time reversed, each past operator is one that looks ahead."""
         operands = [self.values(operand, positive)[..., ::-1] for operand in formula.children]
         if isinstance(formula, f.Previous):
-            return windows.shifted(operands[0], 1, -math.inf if positive else math.inf)
-        window = getattr(formula, "window", f.UNBOUNDED)
+            return shifted(operands[0], 1, -math.inf if positive else math.inf)
+        window = self.sliding(getattr(formula, "window", f.UNBOUNDED), backwards=True)
         if isinstance(formula, f.Since):
-            return (windows.until if positive else windows.release)(operands[0], operands[1], window.low, window.high)
-        is_once = isinstance(formula, f.Once) == positive
-        return (windows.eventually if is_once else windows.always)(operands[0], window.low, window.high)
+            return (window.until if positive else window.release)(*operands)
+        return (window.eventually if isinstance(formula, f.Once) == positive else window.always)(operands[0])
 
-    def _release(self, node: f.Formula, left: np.ndarray | None, right: np.ndarray, window: f.Window) -> np.ndarray:
-        low, high, last = window.low, window.high, len(self.steps) - 1
-        result = windows.always(right, low, high) if left is None else windows.release(left, right, low, high)
-        if id(node) in self._distrusted:
-            released = -math.inf if left is None else windows.eventually(left, 0, math.inf)
-            result = np.where(self.steps + high > last, np.minimum(result, released), result)
-        if high >= last:  # a standing obligation counts only where it starts
+    def _release(self, left: np.ndarray | None, right: np.ndarray, written: f.Window) -> np.ndarray:
+        window = self.sliding(written)
+        result = window.always(right) if left is None else window.release(left, right)
+        if window.is_standing:  # a standing obligation counts only where it starts
             return self._pair(result[0], result[1] > -math.inf)
         result[1] = np.minimum(result[1], -self.steps)
         return result

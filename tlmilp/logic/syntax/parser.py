@@ -1,9 +1,11 @@
 """Text to formula tree."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, reduce
+from functools import cache
 from typing import Any, NamedTuple, cast
 
 from lark import Lark, Token, Transformer, UnexpectedInput
@@ -14,11 +16,11 @@ from tlmilp.logic import arithmetic
 from tlmilp.logic import formula as f
 from tlmilp.logic.syntax.errors import reword
 from tlmilp.logic.syntax.source import Span
-from tlmilp.logic.syntax.words import PAST_PREFIXES, Words
+from tlmilp.logic.syntax.words import INFIX_WORDS, PREFIX_WORDS, Words, weak_previous
 from tlmilp.logic.terms import SECONDS
 from tlmilp_grammar import GRAMMAR
 
-_COMPARATORS = {"≠": "!=", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
+_COMPARATORS = {"!==": "!=", "≠": "!=", "≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">="}
 _OPERATORS: dict[str, Any] = {
     "NOT": f.Not,
     "NEXT": f.Next,
@@ -28,13 +30,13 @@ _OPERATORS: dict[str, Any] = {
     "UNTIL": f.Until,
     "RELEASE": f.Release,
     "WEAK_UNTIL": f.WeakUntil,
-    "SINCE": f.Since,
 }
 _WINDOWED = (f.Eventually, f.Always, f.Until, f.Release, f.Once, f.Historically, f.Since)
 _OF_A_FORMULA = ("time", "unmet")
 _OF_MANY = ("min", "max", "norm")
 _FUNCTIONS = (*filter(str.isalpha, arithmetic.FUNCTIONS), "prev", "sum", "final", "peak", *_OF_A_FORMULA)
 _INFINITY = ("inf", "∞")
+_in_seconds: ContextVar[bool] = ContextVar("bare windows are in seconds", default=False)
 _current: ContextVar[tuple[str, Mapping[str, float], Collection[str] | None]] = ContextVar("text, constants, names")
 
 
@@ -73,14 +75,21 @@ def _formula(piece: _Piece) -> f.Formula:
     if isinstance(piece.value, str) and piece.value not in _current.get()[1]:
         return f.Name(piece.value, span=piece.span.of_name(piece.value))
     words = piece.span.words()
-    raise piece.span.error(f"'{words}' is a number, not a condition. Compare it, as in '{words} >= 0'.")
+    if isinstance(piece.value, f.Side) and (name := re.fullmatch(r"prev ?\( ?([\w.]+) ?\)", words)):
+        return weak_previous(f.Name(name[1], span=piece.span.of_name(name[1])))
+    remedy = (
+        f"Write {'true' if words == '1' else 'false'}." if words in ("0", "1") else f"Compare it, as in '{words} >= 0'."
+    )
+    raise piece.span.error(f"'{words}' is a number, not a condition. {remedy}")
 
 
 def _side(piece: _Piece) -> f.Side:
     if isinstance(piece.value, f.Side):
         return piece.value
     if isinstance(piece.value, f.Formula):
-        raise piece.span.error(f"'{piece.span.words()}' is a condition, not a number. Join conditions with & or |.")
+        raise piece.span.error(
+            f"'{piece.span.words()}' is a condition, not a number. Join conditions with &, | or xor."
+        )
     if piece.value in _INFINITY:
         raise piece.span.error("inf can only end a window. Leave out a comparison that has no limit.")
     constants = _current.get()[1]
@@ -88,7 +97,7 @@ def _side(piece: _Piece) -> f.Side:
 
 
 def _constant(piece: _Piece) -> float:
-    if piece.value in _INFINITY:
+    if piece.value in _INFINITY or (piece.value == "Inf" and "Inf" not in _current.get()[1]):
         return math.inf
     side = _side(piece)
     if not side.is_constant:
@@ -106,7 +115,7 @@ def _refuse_chain(parts: list[_Piece]) -> None:
 
 
 def _operate(token: Token, windows: list[_Piece], operands: list[_Piece]) -> f.Formula:
-    operator = PAST_PREFIXES[token] if token.type == "PAST" else _OPERATORS[token.type]
+    operator = _OPERATORS.get(token.type) or (PREFIX_WORDS | INFIX_WORDS)[token.removesuffix("_")]
     if windows and operator not in _WINDOWED:
         raise windows[0].span.error(f"'{token}' takes no window; only F, G, U, R, once, historically and since do.")
     return cast(f.Formula, operator(*map(_formula, operands), *(window.value for window in windows)))
@@ -120,8 +129,12 @@ def _end(parts: list[Any]) -> tuple[float, bool]:
 
 
 def _window(low: tuple[float, bool], high: tuple[float, bool]) -> f.Window:
-    in_seconds = low[1] or high[1]
-    if in_seconds and any(not has_unit and 0 < end < math.inf for end, has_unit in (low, high)):
+    in_seconds = low[1] or high[1] or _in_seconds.get()
+    if (
+        in_seconds
+        and not _in_seconds.get()
+        and any(not has_unit and 0 < end < math.inf for end, has_unit in (low, high))
+    ):
         raise InputError("one end of this window has a unit and the other counts steps. Give both a unit.")
     return f.Window.of(low[0], high[0], in_seconds)
 
@@ -135,6 +148,13 @@ def _temporal(parts: list[_Piece]) -> f.Formula:
 def _implication(parts: list[_Piece]) -> f.Formula:
     _refuse_chain(parts)
     return f.Implies(_formula(parts[0]), _formula(parts[2]))
+
+
+def _equivalence(parts: list[Any]) -> f.Formula:
+    formula = _formula(parts[0])
+    for token, piece in zip(parts[1::2], parts[2::2], strict=True):
+        formula = ~formula.iff(_formula(piece)) if token == "xor" else formula.iff(_formula(piece))
+    return formula
 
 
 def _comparison(parts: list[Any]) -> f.Formula:
@@ -162,8 +182,12 @@ def _product(parts: list[Any]) -> f.Side:
     return side
 
 
-def _call(parts: list[Any]) -> f.Side:
+def _call(parts: list[Any]) -> f.Side | f.Formula:
     name, arguments, span = str(parts[0]), parts[2::2], _span_of(parts[0], parts[-1])
+    if name == "prev" and len(arguments) == 1 and isinstance(arguments[0].value, f.Formula):
+        return weak_previous(arguments[0].value)
+    if name == "pow" and len(arguments) == 2:
+        return arithmetic.apply("^", map(_side, arguments), span)
     if name not in _FUNCTIONS:
         raise InputError(
             f"the term {span.words()} is non-linear or lacks an operator: '{name}' is no function. "
@@ -175,7 +199,7 @@ def _call(parts: list[Any]) -> f.Side:
 
 
 class _Builder(Transformer):
-    iff = _rule(lambda parts: reduce(f.Formula.iff, map(_formula, parts[::2])))
+    iff = _rule(_equivalence)
     implication = _rule(_implication)
     disjunction = _rule(lambda parts: f.Or.of(map(_formula, parts[::2])))
     conjunction = _rule(lambda parts: f.And.of(map(_formula, parts[::2])))
@@ -225,6 +249,16 @@ def _read(
         raise reword(error, text) from None
     finally:
         _current.reset(token)
+
+
+@contextmanager
+def bare_windows(unit: str) -> Iterator[None]:
+    """While this lasts, a window with no unit is read in "steps" or "seconds"."""
+    token = _in_seconds.set(choice("unit of windows", unit, ("steps", "seconds")) == "seconds")
+    try:
+        yield
+    finally:
+        _in_seconds.reset(token)
 
 
 def parse(text: str, constants: Mapping[str, float] | None = None) -> f.Formula:

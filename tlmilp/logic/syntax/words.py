@@ -1,14 +1,51 @@
-"""Words that are operators only where the user has not declared them, and where they cannot be read as names."""
+"""Words that are operators only where the user has not declared them, and where they cannot be read as names.
 
+They are those of the past, and the spellings of Breach, RTAMT, Spot and the ARCH-COMP reports.
+"""
+
+import re
 from collections.abc import Callable, Collection, Iterator
 
 from lark import Token
 
 from tlmilp.logic import formula as f
 
-PAST_PREFIXES = {"previous": f.Previous, "once": f.Once, "historically": f.Historically, "rise": f.Rise, "fall": f.Fall}
+
+def weak_previous(operand: f.Formula) -> f.Formula:
+    return f.Not(f.Previous(f.Not(operand)))
+
+
+def _strong_release(left: f.Formula, right: f.Formula) -> f.Formula:
+    return f.Until(right, left & right)
+
+
+def _spelt(operators: dict[str, Callable[..., f.Formula]]) -> dict[str, Callable[..., f.Formula]]:
+    return {word: operator for words, operator in operators.items() for word in words.split()}
+
+
+PREFIX_WORDS = _spelt(
+    {
+        "previous s_prev": f.Previous,
+        "prev": weak_previous,
+        "once O": f.Once,
+        "historically hist H": f.Historically,
+        "rise": f.Rise,
+        "fall": f.Fall,
+        "alw always G": f.Always,
+        "ev eventually F": f.Eventually,
+        "s_next sX X": f.Next,
+        "N": f.WeakNext,
+    }
+)
+INFIX_WORDS = _spelt(
+    {"since S": f.Since, "until U": f.Until, "release V R": f.Release, "unless": f.WeakUntil, "M": _strong_release}
+)
+
 _ENDS_AN_OPERAND = ("NAME", "QUOTED", "NUMBER", "TRUE", "FALSE", "CLOSE")
-_STARTS_AN_OPERAND = (*_ENDS_AN_OPERAND[:-1], "OPEN", "OPEN_WINDOW", "NOT", "NEXT", "WEAK_NEXT", "EVENTUALLY", "ALWAYS")
+_SYMBOLS = ("NOT", "NEXT", "WEAK_NEXT", "EVENTUALLY", "ALWAYS")
+_STARTS_AN_OPERAND = (*_ENDS_AN_OPERAND[:-1], "OPEN", "OPEN_WINDOW", *_SYMBOLS)
+_ARITHMETIC = ("COMPARE", "PLUS", "MINUS", "TIMES", "DIVIDE", "POWER")
+_AHEAD = 4
 
 
 class Words:
@@ -20,13 +57,48 @@ class Words:
         self._declared = declared
 
     def process(self, stream: Iterator[Token]) -> Iterator[Token]:
-        declared, before, token = self._declared(), "", next(stream, None)
-        while token is not None:
-            following = next(stream, None)
-            if token.type == "NAME" and before in _ENDS_AN_OPERAND:
-                token.type = "SINCE" if token == "since" else "NAME"
-            elif token.type == "NAME" and token in PAST_PREFIXES and token not in (declared or ()) and following:
-                is_signed = declared is not None and following.type in ("PLUS", "MINUS")
-                token.type = "PAST" if following.type in _STARTS_AN_OPERAND or is_signed else "NAME"
+        declared, before, waiting = self._declared(), "", list[Token]()
+        while waiting := waiting + [token for _, token in zip(range(_AHEAD - len(waiting)), stream, strict=False)]:
+            token, *waiting = waiting
+            kinds = [one.type for one in waiting] + [""]
+            is_a_word = token[0].isidentifier() or token.type == "QUOTED"
+            if is_a_word and kinds[:3] == ["OPEN_WINDOW", "NAME", "CLOSE_WINDOW"] and waiting[1] == "t":
+                token.type, token.end_pos, waiting = "NAME", waiting[2].end_pos, waiting[3:]  # Breach's x[t]
+            elif token == "_" and kinds[0] == "OPEN_WINDOW":
+                continue
+            elif token.type == "NAME" and before in _ENDS_AN_OPERAND:
+                token.type = (
+                    "IFF" if token == "xor" else "INFIX_WORD" if _word(token, kinds[0]) in INFIX_WORDS else "NAME"
+                )
+            elif token.type == "NAME" and token not in (declared or ()):
+                *operators, token = _taken_apart(token, kinds[0], declared)
+                yield from operators
             yield token
-            before, token = token.type, following
+            before = token.type
+
+
+def _word(token: Token, following: str) -> str:
+    return token.removesuffix("_") if following == "OPEN_WINDOW" else str(token)
+
+
+def _taken_apart(token: Token, following: str, declared: Collection[str] | None) -> list[Token]:
+    """An undeclared word as operators, perhaps before a name: `alw_`, `GF`, or Spot's `GFa` if a is declared."""
+    has_operand = following in _STARTS_AN_OPERAND or (declared is not None and following in ("PLUS", "MINUS"))
+    word, start = _word(token, following), token.start_pos or 0
+
+    def part(kind: str, first: int, end: int) -> Token:
+        return Token(kind, token[first:end], start + first, end_pos=start + end)
+
+    if has_operand and word in PREFIX_WORDS and not (word == "prev" and following == "OPEN"):
+        return [part("PREFIX_WORD", 0, len(token))]
+    letters = len(re.split("[^FGX]", word)[0])
+    if has_operand and letters == len(word):
+        return [part("PREFIX_WORD", index, index + 1) for index in range(letters)]
+    for count in range(1, letters + 1):
+        if (
+            word[count:] in (declared or ())
+            and following not in _ARITHMETIC
+            and word.casefold() not in map(str.casefold, declared or ())
+        ):
+            return [*(part("PREFIX_WORD", index, index + 1) for index in range(count)), part("NAME", count, len(token))]
+    return [token]

@@ -67,7 +67,7 @@ def view_of(problem: Written, horizon: int) -> View:
     return View(horizon, math.inf if problem.repeat else horizon)
 
 
-def binder_of(problem: Written, view: View) -> Binder:
+def binder_of(problem: Written, view: View, has_stamps: bool = False, bare_seconds: bool = False) -> Binder:
     system, steps, forecasts = problem.system, view.horizon + 1, forecasts_of(problem) | dict(view.forecasts)
 
     def series_from(first: int) -> dict[str, Series]:
@@ -79,6 +79,8 @@ def binder_of(problem: Written, view: View) -> Binder:
         | read_outputs(problem.outputs, problem.constants),
         series_from(view.first),
         problem.sample_time,
+        has_stamps=has_stamps,
+        bare_seconds=bare_seconds,
         first=view.first,
         series_from=series_from,
     )

@@ -1,0 +1,93 @@
+"""Judging a trace by a problem's spec."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tlmilp.checking.samples import Samples, Trace
+from tlmilp.checking.verdicts import require_fit, steps_for_seconds, verdict_of, with_earlier, with_formulas
+from tlmilp.logic import formula as f
+from tlmilp.logic.monitoring.endless import EndlessMonitor
+from tlmilp.logic.monitoring.monitor import Monitor
+from tlmilp.logic.names import first_source, is_hidden, previous
+from tlmilp.logic.walking import signals_in, walk
+from tlmilp.model.declarations import time_text
+from tlmilp.model.lowering.lower import binder_of, bound_spec, view_of
+from tlmilp.model.numeric.instance import Instance
+from tlmilp.model.problem import Problem, instance_of
+from tlmilp.model.scenario import SOLE_AGENT, Scenario, problems_of, qualified
+from tlmilp.model.verdict import Verdict
+from tlmilp.tolerances import CLOSED, ROUNDING
+
+_MOST_LOOPS = 100
+
+
+def check_problems(subject: Problem | Scenario, trace: Trace, bare_seconds: bool) -> Verdict:
+    """The least robust agent's verdict speaks for all."""
+    verdicts = {
+        agent: _check_problem(problem, trace, agent, bare_seconds) for agent, problem in problems_of(subject).items()
+    }
+    worst = min(verdicts.values(), key=lambda verdict: (verdict.satisfied, verdict.robustness))
+    if SOLE_AGENT in verdicts:
+        return worst
+    found = [replace(v, conjunct=f"{agent}: {v.conjunct}") for agent, one in verdicts.items() for v in one.violations]
+    latest = max(verdict.completion_step or 0 for verdict in verdicts.values()) if worst.satisfied else None
+    warnings = dict.fromkeys(text for verdict in verdicts.values() for text in verdict.warnings)
+    return replace(worst, completion_step=latest, violations=tuple(found), warnings=tuple(warnings))
+
+
+def _check_problem(problem: Problem, trace: Trace, agent: str, bare_seconds: bool) -> Verdict:
+    instance = instance_of(problem)
+    samples = _samples(instance, trace, agent)
+    stamps, notes = samples.stamps, list(samples.warnings)
+    is_on_time = stamps is None or (problem.sample_time is not None and stamps.is_every(problem.sample_time))
+    if problem.sample_time and not is_on_time and instance.varying:
+        notes.append(
+            f"the samples are not {time_text(problem.sample_time)} apart, yet {instance.varying} goes by the row."
+        )
+    view = view_of(problem, samples.length - 1)
+    binder = binder_of(problem, view, has_stamps=not is_on_time, bare_seconds=bare_seconds)
+    formula = bound_spec(problem, view, binder)
+    require_fit(formula, samples)
+    named = {name: binder.definition(name) for name in problem.formulas}
+    named = {name: one for name, one in named.items() if set(signals_in(one)) <= set(signals_in(formula))}
+    starts = dict(zip(instance.states, instance.start.state.tolist(), strict=True))
+    before = {name: starts[previous(name)] for name in instance.inputs if previous(name) in starts}
+    remembered = (name for name in instance.states if first_source(name) in samples.signals)
+    signals = with_earlier(samples, [*signals_in(formula), *remembered], before)
+    monitor = Monitor(signals, samples.length, inputs=instance.inputs, units=instance.units, stamps=stamps)
+    if problem.repeat and not any(getattr(node, "window", f.UNBOUNDED).in_seconds for node in walk(formula)):
+        starts_of_loops = _loop_starts(instance, signals) if samples.length == problem.horizon + 1 else []
+        endless = [
+            EndlessMonitor(signals, samples.length, step, inputs=instance.inputs, units=instance.units, stamps=stamps)
+            for step in starts_of_loops or [None]
+        ]
+        monitor = max(endless, key=lambda one: one.judge(formula)[:2])
+        notes += ["the trace is no whole plan that ends in a loop, so what is still open at its end counts as met."] * (
+            not starts_of_loops
+        )
+    notes += steps_for_seconds(formula, samples, problem.sample_time)
+    return with_formulas(verdict_of(monitor, formula, signals, instance.units), monitor, named, notes)
+
+
+def _samples(instance: Instance, trace: Trace, agent: str) -> Samples:
+    used = [name for name in map(first_source, signals_in(instance.formula)) if name in instance.signals]
+    sources = (first_source(name) for name in instance.states if instance.loop_starts)
+    used += [name for name in sources if trace.fitting(qualified(agent, name))]
+    names = {qualified(agent, name): name for name in used}
+    samples = trace.samples(names, [qualified(agent, name) for name in instance.inputs])
+    return replace(samples, signals={names[column]: values for column, values in samples.signals.items()})
+
+
+def _loop_starts(instance: Instance, signals: dict[str, np.ndarray]) -> list[int | None]:
+    """The steps whose state is the last sample's."""
+    is_alike = np.ones(instance.horizon, dtype=bool)
+    for name in instance.states:
+        if name in signals:
+            values = signals[name]
+            is_alike &= np.abs(values[:-1] - values[-1]) <= CLOSED * instance.units[name] + ROUNDING * abs(values[-1])
+        elif first_source(name) in instance.signals and not is_hidden(first_source(name)):
+            return []
+    steps: list[Any] = np.flatnonzero(is_alike).tolist()
+    return steps[: _MOST_LOOPS // 2] + steps[_MOST_LOOPS // 2 :][-_MOST_LOOPS // 2 :]

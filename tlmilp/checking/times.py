@@ -1,0 +1,116 @@
+"""Finding a trace's time column, and reading its stamps."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+
+from tlmilp.errors import InputError
+from tlmilp.logic.monitoring.stamps import Stamps
+
+_USUAL = ["time", "timestamp", "time stamp", "stamp", "t", "seconds", "secs", "sec", "elapsed time", "time elapsed"]
+_USUAL += ["elapsed", "sim time", "simtime", "device time", "datetime", "date time", "zeit", "temps", "date"]
+_UNITS = {
+    name: (names.split()[0], seconds)
+    for names, seconds in {
+        "ns nsec nanoseconds": 1e-9,
+        "us µs μs usec microseconds": 1e-6,
+        "ms msec millis milliseconds": 1e-3,
+        "s sec secs second seconds": 1.0,
+        "min mins minute minutes": 60.0,
+        "h hr hrs hour hours": 3600.0,
+        "d day days": 86400.0,
+    }.items()
+    for name in names.split()
+}
+_CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,2}):(\d\d)([.,]\d+)?")
+_MIDNIGHT, _DAY = datetime(2000, 1, 1), 86400.0
+_NOT_SECONDS = 1e11  # since 1970, that is three thousand years
+
+
+def _stem_and_unit(name: str) -> tuple[str, str | None]:
+    """`Time [ms]`, `time_ms` and `TimeMS` all give time and ms."""
+    if found := re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]\s*", name):
+        return _plain(found[1]), found[2].strip()
+    for pattern in (r"(.+)[ _/]([^\W_]+)", r"(?i)(timestamp|time)(\w+)"):
+        if (found := re.fullmatch(pattern, name)) and found[2].lower() in _UNITS:
+            return _plain(found[1]), found[2]
+    return _plain(name), "ns" if name == "%time" else None  # as rostopic writes it
+
+
+def _plain(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name)).lower().removesuffix(" in")
+
+
+def time_column(names: Iterable[str]) -> str | None:
+    """The one with the most usual name. A capital T is more likely a temperature."""
+    ranked = []
+    for name in names:
+        stem, unit = _stem_and_unit(name)
+        is_a_time = unit.lower() in _UNITS or ":" in unit or unit.upper() == "UTC" if unit else name.strip() != "T"
+        ranked += [(_USUAL.index(stem), name)] if stem in _USUAL and is_a_time else []
+    return min(ranked, key=lambda entry: entry[0])[1] if ranked else None
+
+
+class Clock:
+    """Reads stamps that are no numbers, as seconds from the first or from midnight."""
+
+    def __init__(self) -> None:
+        self.origin: datetime | None = None
+        self.has_dates, self._days, self._last = True, 0, 0.0
+
+    def seconds(self, cell: Any) -> float:
+        """NaN if it is no time of the same kind as the first."""
+        if isinstance(cell, timedelta):
+            return cell.total_seconds()
+        if isinstance(cell, date):
+            return self._since_the_origin(cell if isinstance(cell, datetime) else datetime.combine(cell, time()))
+        text = str(cell).strip()
+        if found := _CLOCK.fullmatch(text):
+            return self._time_of_day(*found.groups())
+        try:
+            moment = datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC"))
+        except ValueError:
+            try:
+                moment = datetime.strptime(text, "%d-%b-%Y %H:%M:%S.%f")  # as the OBD-II logger Torque writes it
+            except ValueError:
+                return math.nan
+        return self._since_the_origin(moment)
+
+    def _since_the_origin(self, moment: datetime) -> float:
+        self.origin = self.origin or moment
+        if not self.has_dates or (moment.tzinfo is None) != (self.origin.tzinfo is None):
+            return math.nan
+        in_utc = moment.tzinfo is not None  # two times of one zone would be subtracted by the wall clock
+        return (
+            moment.astimezone(UTC) - self.origin.astimezone(UTC) if in_utc else moment - self.origin
+        ).total_seconds()
+
+    def _time_of_day(self, hours: str | None, minutes: str, seconds: str, fraction: str | None) -> float:
+        if self.origin is None:
+            self.origin, self.has_dates = _MIDNIGHT, False
+        if self.has_dates:
+            return math.nan
+        value = int(hours or 0) * 3600 + int(minutes) * 60 + int(seconds) + float((fraction or "0").replace(",", "."))
+        value *= 60 if hours is None and fraction is None else 1  # 12:30 is hours and minutes
+        self._days += self._last >= _DAY - 3600 and value < 3600
+        self._last = value
+        return value + self._days * _DAY
+
+
+def stamps_of(name: str, values: np.ndarray, clock: Clock, given_unit: str | None) -> tuple[Stamps, list[str]]:
+    """With warnings. `given_unit` is that of a row of units."""
+    if clock.origin is not None:
+        return Stamps(values, origin=clock.origin, has_dates=clock.has_dates), []
+    unit = _stem_and_unit(name)[1] or (given_unit or "").strip("[]() ")
+    if unit.lower() in _UNITS:
+        return Stamps(values, *_UNITS[unit.lower()]), []
+    if unit not in ("", "-"):
+        raise InputError(
+            f"the time column '{name}' is in '{unit}', which is no unit of time. Use ns, us, ms, s, min, h or d."
+        )
+    advice = f"the stamps of '{name}' are too large for seconds. Put their unit in the header, as in {name} [ms]."
+    return Stamps(values), [advice] * bool(abs(values[0]) > _NOT_SECONDS)

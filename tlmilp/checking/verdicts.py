@@ -1,0 +1,106 @@
+"""Judging samples, and what a reader of the verdict should know."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from tlmilp.checking.samples import Samples
+from tlmilp.errors import located
+from tlmilp.logic import formula as f
+from tlmilp.logic.monitoring.blame import violations
+from tlmilp.logic.monitoring.cuts import cut_short
+from tlmilp.logic.monitoring.endless import EndlessMonitor
+from tlmilp.logic.monitoring.monitor import Monitor
+from tlmilp.logic.names import quoted, source_of
+from tlmilp.logic.scope import error_at
+from tlmilp.logic.syntax.misreadings import misreadings
+from tlmilp.logic.walking import own_words, walk
+from tlmilp.model.declarations import time_text
+from tlmilp.model.verdict import Verdict
+
+
+def with_earlier(samples: Samples, names: Iterable[str], before: Mapping[str, float]) -> dict[str, np.ndarray]:
+    """The signals, and the `prev`s among these names. `before` has the inputs' values before the first sample."""
+
+    def column(name: str) -> np.ndarray:
+        if name in samples.signals or (source := source_of(name)) is None:
+            return samples.signals.get(name, np.arange(samples.length, dtype=float))
+        values = column(source)
+        return np.append(before.get(source, values[0]), values[:-1])
+
+    return samples.signals | {name: column(name) for name in names if source_of(name)}
+
+
+def require_fit(formula: f.Formula, samples: Samples) -> None:
+    with located("spec"):
+        for node in walk(formula):
+            if getattr(node, "window", f.UNBOUNDED).in_seconds and samples.stamps is None:
+                raise error_at(node.span, f"this window is in seconds, but {samples.no_time}")
+            if isinstance(node, f.Flag) and not np.isin(samples.signals[node.name], (0, 1)).all():
+                message = f"'{node.name}' is a signal, not a proposition. Compare it, as in '{node.name} >= 0.5'."
+                raise error_at(node.span, message, node.name)
+
+
+def verdict_of(
+    monitor: Monitor, formula: f.Formula, signals: dict[str, np.ndarray], units: dict[str, float] | None = None
+) -> Verdict:
+    satisfied, robustness, completion_step = monitor.judge(formula)
+    found, warnings = () if satisfied else violations(monitor, formula), misreadings(formula)
+    if not isinstance(monitor, EndlessMonitor):
+        cut = cut_short(monitor, formula, lambda other: other.satisfied != satisfied, not satisfied, with_next=True)
+        warnings += [
+            f"the verdict rests on '{text}' being cut short by the end of the trace, so a longer trace could "
+            f"{'violate' if satisfied else 'satisfy'} the spec. Record more, or bound the operator around it."
+            for text in cut
+        ]
+    return Verdict(
+        satisfied, robustness, completion_step, found, signals, formula, len(monitor.steps), units,
+        tuple(warnings), _stamps=monitor.stamps,
+    )  # fmt: skip
+
+
+def with_formulas(
+    verdict: Verdict, monitor: Monitor, formulas: Mapping[str, f.Formula], notes: Iterable[str]
+) -> Verdict:
+    """Each named formula gets a verdict of its own."""
+    own = {name: verdict_of(monitor, formula, verdict.trace, verdict._units) for name, formula in formulas.items()}
+    spare = [
+        f"the formula '{name}' is violated, but the spec holds without it."
+        for name, one in own.items()
+        if verdict and not one
+    ]
+    return replace(verdict, formulas=own, warnings=tuple(dict.fromkeys([*notes, *verdict.warnings, *spare])))
+
+
+def steps_for_seconds(formula: f.Formula, samples: Samples, meant: float | None = None) -> list[str]:
+    """A bare window, on a trace whose steps are not seconds, nor the `meant` time that a problem gives them."""
+    stamps = samples.stamps
+    bare = [
+        node
+        for node in walk(formula)
+        if (window := getattr(node, "window", f.UNBOUNDED)) != f.UNBOUNDED and not window.in_seconds
+    ]
+    if not bare or stamps is None or stamps.is_every(meant or 1.0):
+        return []
+    spacing = f"{time_text(stamps.period)} apart" if stamps.period else "unevenly spaced"
+    return [
+        f"the window of '{own_words(bare[0])}' counts steps, and the samples are {spacing}. "
+        "For seconds, give its ends a unit, as in [0,20s], or use --windows seconds."
+    ]
+
+
+def unquoted_columns(texts: Iterable[object], names: Collection[str]) -> list[str]:
+    """A column's name that is no plain word, standing in a formula as if it were."""
+    text = re.sub(r"`[^`\n]*`", " ", "\n".join(one for one in texts if isinstance(one, str)))
+    return [
+        f"the trace has a column named '{name}', but without backticks that is not read as one name. "
+        f"For the column, write `{name}`."
+        for name in names
+        if name in text
+        and quoted(name) != name
+        and not name.isalnum()
+        and any(map(str.isalpha, name))
+        and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", text)
+    ]

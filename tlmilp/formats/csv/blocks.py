@@ -1,0 +1,106 @@
+"""A file's rows, a few megabytes at a time. numpy reads a block of plain numbers, and the csv module any other."""
+
+import csv
+import warnings
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import TextIO
+
+import numpy as np
+
+from tlmilp.errors import InputError
+from tlmilp.formats.csv.layout import Layout
+from tlmilp.formats.csv.numerals import read_number
+
+_CHARACTERS = 1 << 21
+_CLOSE_IT = "Close it, or write a quote within a cell as two."
+
+
+class Block:
+    """Whole lines of a file. Reading its `rows` may take more, if a quoted cell goes on."""
+
+    def __init__(self, lines: list[str], first_line: int, file: TextIO, layout: Layout) -> None:
+        self.lines, self.first_line, self._file, self._layout = lines, first_line, file, layout
+        self.text = "".join(lines)
+
+    def plain_columns(self, kinds: Mapping[int, str], decimal: str) -> dict[int, np.ndarray] | None:
+        """None unless every line is one full row, with a finite number in each column of kind "f8"."""
+        lines, delimiter, named = self.lines, self._layout.delimiter, len(self._layout.names)
+        if ("#" in self.text and "# " in self.text) or lines[-1].count('"') % 2:
+            return None
+        if decimal == ",":
+            if delimiter == "," or "." in self.text:
+                return None
+            lines = self.text.replace(",", ".").split("\n")[: len(lines)]
+        width = (
+            named
+            if delimiter == " "
+            else named + lines[0].rstrip("\n").endswith(delimiter) * (lines[0].count(delimiter) == named)
+        )
+        fields = [(str(index), kinds.get(index, "U1")) for index in range(width)]
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                table = np.loadtxt(lines, fields, None, None if delimiter == " " else delimiter, quotechar='"', ndmin=1)
+        except ValueError:
+            return None
+        columns = {index: np.ascontiguousarray(table[str(index)]) for index in kinds}
+        is_finite = all(np.isfinite(columns[index]).all() for index, kind in kinds.items() if kind == "f8")
+        is_full = len(table) == len(lines) and (width == named or not table[str(named)].astype(bool).any())
+        return columns if is_finite and is_full else None
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each with its first line. Blank lines and comments are left out, but not a row of empty cells."""
+        lines, count, named, done = self.lines, len(self.lines), len(self._layout.names), 0
+        reader = csv.reader(
+            chain(lines[:count], self._further_lines()), delimiter=self._layout.delimiter, skipinitialspace=True
+        )
+        while done < count:
+            line = self.first_line + done
+            try:
+                cells = next(reader)
+            except csv.Error as error:
+                cause = (
+                    f"has a quote that is not closed. {_CLOSE_IT}"
+                    if reader.line_num > done + 1
+                    else f"is not valid CSV ({error})."
+                )
+                raise InputError(f"row {line} {cause}") from None
+            if reader.line_num > done + 1 and self._swallows_rows(lines[done : reader.line_num]):
+                raise InputError(
+                    f"row {line} has a quote that is not closed, and takes in the rows below it. {_CLOSE_IT}"
+                )
+            text, done = lines[done].strip(" \n\x1a\xa0" + "\t" * (len(cells) < 2)), reader.line_num
+            if not text or text.lstrip('"').startswith("# "):
+                continue
+            if len(cells) > named and any(cell.strip() for cell in cells[named:]):
+                raise InputError(
+                    f"row {line} has {len(cells)} cells but the header names {named}. "
+                    "Name every column, and quote any cell that holds the delimiter."
+                )
+            yield line, cells
+
+    def _further_lines(self) -> Iterator[str]:
+        for line in self._file:
+            self.lines.append(line)
+            yield line
+
+    def _swallows_rows(self, lines: list[str]) -> bool:
+        """A note may run over several lines, but not over lines that are plainly rows of their own."""
+
+        def is_a_row(cells: list[str]) -> bool:
+            return len(cells) >= len(self._layout.names) and any(
+                read_number(cell, mark) is not None for cell in cells for mark in ".,"
+            )
+
+        first, *inner, last = (line.split(self._layout.delimiter) for line in lines)
+        is_two_rows = is_a_row(first) and is_a_row(last)
+        return "".join(lines).count('"') % 2 == 1 or any(map(is_a_row, inner)) or is_two_rows
+
+
+def blocks(file: TextIO, layout: Layout) -> Iterator[Block]:
+    for _ in range(layout.last_line):
+        file.readline()
+    line = layout.last_line + 1
+    while lines := file.readlines(_CHARACTERS):
+        yield Block(lines, line, file, layout)
+        line += len(lines)
