@@ -188,3 +188,8 @@ def test_one_bad_sample_in_twenty_thousand_shows():
         box, pixels = figure.axes[-1].bbox, np.asarray(figure.canvas.buffer_rgba())[::-1]
         bars.append(pixels[int((box.y0 + box.y1) / 2) + 2, int(box.x0) + 3 : int(box.x1) - 3, 0])
     assert bars[0].max() > 200 > bars[1].max()
+
+
+@pytest.mark.parametrize("stamps", [[1.7e12, 1.7e12 + 20], [46095.4166666667, 46095.4166782407]])
+def test_stamps_that_are_hardly_seconds_get_a_warning(stamps):
+    assert "Put their unit in the header" in tlmilp.check("G x > 0", {"timestamp": stamps, "x": [1, 1]}).warnings[0]

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
@@ -27,7 +28,10 @@ _UNITS = {
     for name in names.split()
 }
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,2}):(\d\d)([.,]\d+)?")
+# Dates that can be read only one way. The OBD-II logger Torque writes the first.
+_LAYOUTS = [f"{day} %H:%M{rest}" for day in ("%d-%b-%Y", "%d %b %Y", "%d.%m.%Y") for rest in (":%S.%f", ":%S", "")]
 _MIDNIGHT, _DAY = datetime(2000, 1, 1), 86400.0
+_SERIAL_DATES = (29_000, 73_000)  # days since 1900, for the years 1980 to 2100
 _NOT_SECONDS = 1e11  # since 1970, that is three thousand years
 
 
@@ -61,6 +65,7 @@ class Clock:
     def __init__(self) -> None:
         self.origin: datetime | None = None
         self.has_dates, self._days, self._last = True, 0, 0.0
+        self._layouts = _LAYOUTS
 
     def seconds(self, cell: Any) -> float:
         """NaN if it is no time of the same kind as the first."""
@@ -71,14 +76,14 @@ class Clock:
         text = str(cell).strip()
         if found := _CLOCK.fullmatch(text):
             return self._time_of_day(*found.groups())
-        try:
-            moment = datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC"))
-        except ValueError:
-            try:
-                moment = datetime.strptime(text, "%d-%b-%Y %H:%M:%S.%f")  # as the OBD-II logger Torque writes it
-            except ValueError:
-                return math.nan
-        return self._since_the_origin(moment)
+        with suppress(ValueError):
+            return self._since_the_origin(datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC")))
+        for layout in self._layouts if text[:1].isdigit() else ():
+            with suppress(ValueError):
+                moment, self._layouts = datetime.strptime(text, layout), [layout, *_LAYOUTS]
+                return self._since_the_origin(moment)
+        self._layouts = self._layouts if self.origin or not text[:1].isdigit() else []  # trying them is slow
+        return math.nan
 
     def _since_the_origin(self, moment: datetime) -> float:
         self.origin = self.origin or moment
@@ -112,5 +117,15 @@ def stamps_of(name: str, values: np.ndarray, clock: Clock, given_unit: str | Non
         raise InputError(
             f"the time column '{name}' is in '{unit}', which is no unit of time. Use ns, us, ms, s, min, h or d."
         )
-    advice = f"the stamps of '{name}' are too large for seconds. Put their unit in the header, as in {name} [ms]."
-    return Stamps(values), [advice] * bool(abs(values[0]) > _NOT_SECONDS)
+    return Stamps(values), [
+        f"the stamps of '{name}' are read as seconds, but {doubt}. Put their unit in the header, as in {name} [{likely}]."
+        for doubt, likely in _doubts(values[:100])
+    ]
+
+
+def _doubts(values: np.ndarray) -> Iterator[tuple[str, str]]:
+    if abs(values[0]) > _NOT_SECONDS:
+        yield "are too large for that", "ms"
+    off_a_second, off_a_digit = (np.abs(values * scale - np.round(values * scale)).max() for scale in (_DAY, 1e4))
+    if _SERIAL_DATES[0] < values[0] < _SERIAL_DATES[1] and off_a_second < 0.01 < off_a_digit:
+        yield "look like a spreadsheet's dates", "d"
