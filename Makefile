@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint soak bench peers pictures
+.PHONY: demo test lint docs soak bench peers pictures
 
 demo: $(VENV)/.installed
 	mkdir -p build
@@ -16,6 +16,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+	@echo "The site is in build/site/index.html"
 
 soak: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.soak $(ARGS)
@@ -35,6 +39,9 @@ pictures: $(VENV)/.installed
 		$(BIN)/tlmilp solve examples/$$name.toml --plot docs/pictures/$$name.png || exit; done
 	$(BIN)/tlmilp solve examples/warehouse.toml --plot docs/pictures/warehouse.gif
 	$(BIN)/tlmilp simulate examples/feedback.toml --runs 10000 --plot docs/pictures/feedback.png
+	$(BIN)/tlmilp simulate examples/patrol.toml --runs 100 --steps 10000 --plot docs/pictures/patrol.png
+	$(BIN)/python examples/cart_pole.py docs/pictures/cart_pole.png
+	$(BIN)/python examples/heat_pump_week.py docs/pictures/heat_pump_week.png
 	$(BIN)/tlmilp solve domains/tlmilp_decoy/case_study.toml --plot docs/pictures/decoy_plans.png
 	$(BIN)/tlmilp simulate domains/tlmilp_decoy/case_study.toml --closed-loop --plot docs/pictures/decoy_seduction.png
 
@@ -48,4 +55,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]" $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ $(VENV)/.installed

@@ -49,6 +49,11 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_documented():
     from tlmilp import plugin, testing
 
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    reference = ROOT / "docs" / "reference.md"
+    assert set(tlmilp.__all__) == set(re.findall(r"(?m)^::: tlmilp\.(\w+)$", reference.read_text())) - {
+        "plugin",
+        "testing",
+    }
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES if page != reference)
     names = [*tlmilp.__all__, *plugin.__all__, *testing.__all__]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []

@@ -118,8 +118,8 @@ def stamps_of(name: str, values: np.ndarray, clock: Clock, given_unit: str | Non
             f"the time column '{name}' is in '{unit}', which is no unit of time. Use ns, us, ms, s, min, h or d."
         )
     return Stamps(values), [
-        f"the stamps of '{name}' are read as seconds, but {doubt}. Put their unit in the header, as in {name} [{likely}]."
-        for doubt, likely in _doubts(values[:100])
+        f"the stamps of '{name}' are read as seconds, but {doubt}. Put their unit in the header: {name} [{unit}]."
+        for doubt, unit in _doubts(values[:100])
     ]
 
 

@@ -84,8 +84,8 @@ def scene_of_result(result: Result, runs: Mapping[str, np.ndarray] | None = None
     outcome = shortened("conflict: " + " & ".join(result.conflict), 90) if result.conflict else ""
     if result.has_plan:
         outcome = f"completes at step {result.completion_step}{result._when(result.completion_step)}"
+        outcome = outcome if result.loop_start is None else f"loops from step {result.loop_start}"
         outcome += f", robustness {result.robustness:.3g}"
-        outcome += "" if result.loop_start is None else f", loops from step {result.loop_start}"
     start = {name: np.array([value]) for name, value in zip(system.states, system.start, strict=True)}
     length, series = problem.horizon + 1 if result.has_plan else 1, system.series | problem.series
     signals = dict(zip(instance.states, instance.start.state[:, None], strict=True))

@@ -89,5 +89,5 @@ def _are_units(cells: list[str]) -> bool:
     known = sum(
         len(cell) <= 24 and cell.lower() not in ("nan", "n/a", "na") and bool(_UNIT.fullmatch(cell)) for cell in filled
     )
-    is_marked = known > 0 or (len(cells) > 1 and {cell.strip() for cell in cells} == {"-"})
+    is_marked = known > 0 or (len(cells) > 1 and {cell.strip() for cell in cells} - {""} == {"-"})
     return is_marked and 2 * known >= len(filled) and not any(map(_is_number, filled))
