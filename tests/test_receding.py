@@ -143,3 +143,9 @@ def test_each_open_request_keeps_its_own_deadline():
     controller = receding("G (x <= -10 -> F[0,6] x >= 20)", 9)
     decisions = [controller.step([x]) for x in (-10, -9, -10, -10, *[-9] * 7)]
     assert [decision.guaranteed for decision in decisions] == [False] * 9 + [True] * 2
+
+
+def test_what_looks_back_from_beyond_the_look_ahead_is_not_yet_covered():
+    decisions, _ = drive(receding("G[5,5] historically[4,4] x >= 9", 3), 7)
+    assert [(decision.guaranteed, decision.broken) for decision in decisions[:2]] == [(True, ())] * 2
+    assert decisions[2].broken

@@ -22,8 +22,8 @@ HORIZON = 3
 
 
 class Hopeful(Oracle):
-    """Inputs from step `now` on, and all that comes later, are as the formula would like. So are later constants, if
-    it is `credulous`."""
+    """Inputs from step `now` on, and all that comes later, are as the formula would like. If it is `credulous`, so
+    is all that falls due later, even a constant or what looks back."""
 
     def __init__(self, trace, now, last, credulous=False):
         super().__init__(lambda terms, k, held: sum(weight * trace[name][k] for name, weight in terms), last)
@@ -92,7 +92,9 @@ def test_broken_and_guaranteed_are_as_defined(parts, events, receding, objective
                 trace_of([*states, *(states[-1] + np.cumsum(future))], [*inputs, *future], levels)
                 for future in itertools.product((-1, 0, 1), repeat=ahead)
             ]
-            oracles = [Hopeful(one, now + ahead, last) if receding else Oracle.of_trace(one) for one in futures]
+            oracles = [
+                Hopeful(one, now + ahead, last, credulous=True) if receding else Oracle.of_trace(one) for one in futures
+            ]
             assert decision.guaranteed == any(all(map(one.holds, nodes)) for one in oracles)
         if not lost and decision.guaranteed and not receding:
             planned = Oracle.of_trace(

@@ -1,5 +1,7 @@
 """The spec unrolled over time: an and/or graph whose leaves are half-spaces at steps."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -54,6 +56,13 @@ class Graph:
     @cached_property
     def gates(self) -> list[int]:
         return self.gates_under([self.root])
+
+    def fold(self, values: dict[int, float], ceiling: Callable[[int], float] = lambda gate: math.inf) -> float:
+        """Give each gate the worst of its children's `values` if it needs all, or else the best. Returns the root's."""
+        for gate in self.gates:
+            value = (min if self.is_and[gate] else max)([values[child] for child in self.children[gate]])
+            values[gate] = min(value, ceiling(gate))
+        return values[self.root]
 
     @property
     def branches(self) -> int:

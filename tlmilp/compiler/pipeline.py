@@ -122,12 +122,13 @@ def robustness_ceiling(tables: Tables, ceilings: Ceilings) -> float:
         return math.inf if graph.root == TRUE else -math.inf
     with np.errstate(invalid="ignore"):
         margins = ((tables.rows.limits - tables.least) * tables.rows.units).ravel().tolist()
-    best = dict(enumerate(margins))
-    for gate in graph.gates:
-        value = (min if graph.is_and[gate] else max)([best[child] for child in graph.children[gate]])
+
+    def ceiling(gate: int) -> float:
         index, step = graph.origin.get(gate, (-1, 0))
-        best[gate] = min(value, ceilings[index][step]) if index in ceilings else value
-    node = graph.root
+        return ceilings[index][step] if index in ceilings else math.inf
+
+    best, node = dict(enumerate(margins)), graph.root
+    graph.fold(best, ceiling)
     while best[node] == math.inf:
         if node < graph.first_gate:
             raise unbounded_signal(tables, *divmod(node, graph.steps), sign=-1)

@@ -76,8 +76,6 @@ def _as_compiled(search: Search, term: Term, share: float) -> float:
     leaves = np.where(margins < -CLOSED, -np.inf, 0.0 if is_timed else np.maximum(margins, 0.0) * tables.rows.units)
     values = dict(enumerate([*leaves.ravel().tolist(), *range(0, -tables.steps, -1)]))
     values |= {TRUE: 0.0 if is_timed else math.inf, FALSE: -math.inf}
-    for gate in graph.gates:
-        values[gate] = (min if graph.is_and[gate] else max)(values[child] for child in graph.children[gate])
-    if (value := values[graph.root]) == -math.inf:
+    if (value := graph.fold(values)) == -math.inf:
         return 1.0 if term.kind == "unmet" else share / term.weight
     return {"unmet": 0.0, "time": -value, "robustness": value}[term.kind]

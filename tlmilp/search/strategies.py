@@ -1,12 +1,13 @@
 """Which jobs work on a problem, for each objective, and what each of the provers asks."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 
 from tlmilp.compiler.cost import is_curved
-from tlmilp.compiler.graph import FALSE, TRUE
+from tlmilp.compiler.graph import FALSE
 from tlmilp.compiler.pipeline import robustness_ceiling
 from tlmilp.compiler.unroll import Target
 from tlmilp.search.crew import Crew, Job
@@ -79,12 +80,8 @@ def earliest_completion(search: Search, floor: float = 0.0) -> float:
             return math.inf
         deadline *= 2
     first_clock = graph.clock_row * graph.steps
-    earliest = {TRUE: 0} | {first_clock + step: step for step in range(min(deadline, horizon) + 1)}
-    for gate in graph.gates:
-        earliest[gate] = (max if graph.is_and[gate] else min)(
-            [earliest.get(child, 0) for child in graph.children[gate]]
-        )
-    return earliest.get(graph.root, 0)
+    clocks = {first_clock + step: -step for step in range(min(deadline, horizon) + 1)}
+    return -graph.fold(defaultdict(int, clocks))
 
 
 def _refute_deadlines(search: Search, from_below: bool) -> None:
