@@ -41,7 +41,7 @@ def _steps(problem: tlmilp.Problem, count: int, **options: Any) -> Iterator[tupl
 def _rows() -> Iterator[list[Any]]:
     list(_steps(patrol(), 3))  # so that no import is timed
     for repeat in (False, True):
-        for objective, limit in (("feasible", None), ("time", None), ("effort", None), ("effort", 0.05)):
+        for objective, limit in (("feasible", None), ("time", None), ("effort", None), ("effort", 0.02)):
             times, sound = np.transpose(list(_steps(patrol(objective=objective, repeat=repeat), 200, time_limit=limit)))
             name = objective + ", repeat" * repeat + (f", limit {1e3 * limit:g} ms" if limit else "")
             yield [name, float(np.median(times)), float(times.max()), int(sound.sum())]

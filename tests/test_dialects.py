@@ -11,6 +11,7 @@ import tlmilp
         ("alw_[0, 20] (speed[t] < 120)", "G[0,20] speed < 120"),
         ("alw (ev_[1,2] (x[t] > 0) => not (abs(y [t]) >= 2*x[t]))", "G (F[1,2] x > 0 -> !(abs(y) >= 2*x))"),
         ("(x[t] > 0) until_[0,Inf] (hist_[0,3] a or once_[1,2] b)", "x > 0 U (historically[0,3] a | once[1,2] b)"),
+        ("always[0ns:500us] a", "G[0ms,0.5ms] a"),
         ("R[t] > 1", "`R` > 1"),
         (r"□_[0,30] ((a /\ ◇_[0,5] b) \/ ¬c)", "G[0,30] ((a & F[0,5] b) | !c)"),
         ("[]_[0,30] <>_{[1,2]} (a U_[0,3] G_[0,1] b)", "G[0,30] F[1,2] (a U[0,3] G[0,1] b)"),
@@ -35,6 +36,8 @@ def test_last_and_glued_operators_need_the_declared_names():
     assert not tlmilp.check("F (last & p0)", trace)
     with pytest.raises(tlmilp.InputError, match="unknown signal 'Xa'"):
         tlmilp.check("Xa > 0", trace)
+    with pytest.raises(tlmilp.InputError, match="Write true"):
+        tlmilp.check("tt U a", trace)
 
 
 @pytest.mark.parametrize(
@@ -57,6 +60,12 @@ def test_declared_names_still_win(name):
         ("[]_(0,5] a", "closed at both ends"),
         ("G_[0,5) a", "closed at both ends"),
         ("G |x| < 1", "abs(x)"),
+        ("□_[1,37] (|x - y| > 0.03*|y| -> ◇_[0,2] a)", "abs(x)"),
+        ("□ x ∈ [0,5]", "0 <= x <= 5"),
+        ("G[2:$] a", "inf"),
+        ("a <--> b", "<->"),
+        ("a ^ b", "xor"),
+        ("av_ev_[0,2] a", "Write F"),
         ("X[3] a", "F[n,n]"),
         ("x[t] ~= 1", "'!='"),
         ("a U 1", "true"),

@@ -154,3 +154,8 @@ def test_a_late_decimal_comma_decides_the_earlier_cells(cli, write, monkeypatch)
     monkeypatch.setattr("tlmilp.formats.csv.blocks._CHARACTERS", 10)
     trace = write("t.csv", "x;y\n1.234;1\n" + "1;1\n" * 9 + "1,5;1\n")
     assert cli("check", trace, "--spec", "G x <= 1000", "--json").json["robustness"] == -234
+
+
+def test_a_label_in_a_sample_is_not_taken_for_a_header(cli, write):
+    text = "seconds;pid;value\n1.2;Speed;3\n2.2;Rpm;800\n3.2;Speed;4\n"
+    assert "unknown signal 'Speed'" in cli("check", write("t.csv", text), "--spec", "G Speed < 9").err

@@ -118,6 +118,8 @@ class Binder:
             return replace(_UNDECLARED[name], span=node.span)
         if name in self.scope.numbers or name == STEP:
             message = f"'{name}' is a signal, not a proposition. Compare it, as in '{name} >= 0.5'."
+        elif name in ("tt", "ff"):
+            message = f"unknown proposition '{name}'. Write {'true' if name == 'tt' else 'false'}."
         else:
             message = f"unknown proposition '{name}'. {suggest(name, map(quoted, self._sources or self.scope.signals))}"
         raise error_at(node.span, message, name)

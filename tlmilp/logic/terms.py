@@ -14,7 +14,7 @@ from tlmilp.errors import InputError
 from tlmilp.logic.syntax.source import Span
 from tlmilp.tolerances import WHOLE_STEP
 
-SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
 @dataclass(frozen=True)

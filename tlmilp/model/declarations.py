@@ -107,8 +107,8 @@ def read_horizon(given: Any, sample_time: float | None) -> int:
 
 
 def _duration(text: str, name: str, otherwise: str = "a number, or ") -> float:
-    found = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*(ms|s|min|h)\s*", text)
-    if not found:
+    found = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*([a-z]+)\s*", text)
+    if not found or found[2] not in SECONDS:
         raise InputError(f"{name} is '{text}'. Make it {otherwise}a time in ms, s, min or h, such as '2.5s'.")
     return float(found[1]) * SECONDS[found[2]]
 

@@ -50,7 +50,7 @@ def layout_of(lines: Iterable[str], wanted: Collection[str]) -> Layout:
                 last_line, units, below = below[0][0], dict(zip(names, below[0][1], strict=False)), below[1:]
             numeric = bool(below) and any(map(_is_number, below[0][1]))
             fits = all(not any(row[len(names) :]) for _, row in below)
-            named = len({name.casefold() for name in names}.intersection(wanted))
+            named = len({name.casefold() for name in _column_names(names, below, index)}.intersection(wanted))
             named *= delimiter != " " or not below or len(below[0][1]) >= len(names)  # or the space is within a name
             score = (
                 named,
@@ -67,6 +67,13 @@ def layout_of(lines: Iterable[str], wanted: Collection[str]) -> Layout:
         cause = "there is no header" if "".join(head).strip() else "the file is empty"
         raise InputError(f"{cause}. Write a row of names, and then a row of numbers for each step.")
     return max(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def _column_names(cells: list[str], below: list[Row], index: int) -> list[str]:
+    """A later row with numbers in it is more likely a sample, and its words are labels unless numbers follow them."""
+    if index == 0 or not any(map(_is_number, cells)):
+        return cells
+    return [cell for place, cell in enumerate(cells) if any(_is_number("".join(row[place:][:1])) for _, row in below)]
 
 
 def _first_rows(lines: list[str], delimiter: str) -> list[Row]:

@@ -17,6 +17,8 @@ _STRAY = {
     ";": "';' ends a formula. Join two with &, or name each under [formulas].",
     "%": "'%' starts no comment here. Use # or //.",
     "\\": "a backslash is no operator. Write /\\ or & for and, and \\/ or | for or.",
+    "∈": "'∈' is not an operator. Write a range as 0 <= x <= 5.",
+    "$": "'$' has no meaning in a formula. For a window with no end, write inf.",
     "{": "braces do not group. Use round brackets.",
 }
 
@@ -31,11 +33,12 @@ _FOREIGN = {
     ),
     r"\w\[\s*t\s*[-+][^\]]*\]": "a signal cannot be shifted. Write prev(x), or F[d,d] before a condition d later.",
     r"(?<![\w.])(X|next)\s*\[\s*\d+\s*\]": "X takes no count. Write F[n,n] for n steps ahead.",
-    r"[\w\]□◇>]_?\s*(\([^(),]*,[^(),]*\]|\[[^\[\],]*,[^\[\],()]*\))|_\([^(),]*,[^(),]*\)": (
+    r"[\w\]□◇>]_?\s*(\([^(),\[]*,[^(),\[]*\]|\[[^\[\],]*,[^\[\],()]*\))|_\([^(),]*,[^(),]*\)": (
         "a window is closed at both ends. Write it as [a,b], with the first and the last sample that it covers."
     ),
     r"\[\s*[\d.]+\s+[\d.]+\s*\]": "the ends of a window need a comma between them, as in [0,5].",
-    r"(?<![|\w)])\s*\|[^|&<>]+\|(?!\|)\s*[<>≤≥]": "bars are not an absolute value. Write abs(x).",
+    r"<?-->": "this arrow is too long. Write -> or <->.",
+    r"\bav_ev_?\[": "there is no averaged eventually. Write F for the plain one.",
     r"~=": "'~=' is not an operator. Write '!='.",
     r"\.[*/^]": "there are no element-wise operators. Leave out the dot.",
 }
@@ -62,6 +65,8 @@ def reword(error: UnexpectedInput, text: str) -> InputError:
             message = "a bracket is still open at the end of the formula. Close it."
         return Span(text, at, at + 1).error(message)
     span = Span(text, token.start_pos, token.end_pos)
+    if wants_operand and token == "|" and "|" in text[at + 1 :]:
+        return span.error("bars are not an absolute value. Write abs(x).")
     if wants_operand:
         hint = f" '{token}' is a reserved word and cannot be a name." if token in RESERVED else ""
         return span.error(f"expected a name, a number or '(' but found '{token}'.{hint}")

@@ -69,6 +69,9 @@ def _rule(build: Callable[[list[Any]], Any]) -> Any:
     return staticmethod(callback)
 
 
+_SPOT_SYMBOLS = {"+": "|", "*": "&", "^": "xor"}
+
+
 def _formula(piece: _Piece) -> f.Formula:
     if isinstance(piece.value, f.Formula):
         return piece.value
@@ -77,9 +80,9 @@ def _formula(piece: _Piece) -> f.Formula:
     words = piece.span.words()
     if isinstance(piece.value, f.Side) and (name := re.fullmatch(r"prev ?\( ?([\w.]+) ?\)", words)):
         return weak_previous(f.Name(name[1], span=piece.span.of_name(name[1])))
-    remedy = (
-        f"Write {'true' if words == '1' else 'false'}." if words in ("0", "1") else f"Compare it, as in '{words} >= 0'."
-    )
+    remedy = {"0": "Write false.", "1": "Write true."}.get(words, f"Compare it, as in '{words} >= 0'.")
+    if spot := re.fullmatch(r"[^\W\d]\w* ?([+*^]) ?[^\W\d]\w*", words):
+        remedy += f" To join conditions, write {_SPOT_SYMBOLS[spot[1]]}."
     raise piece.span.error(f"'{words}' is a number, not a condition. {remedy}")
 
 
