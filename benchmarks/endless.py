@@ -30,9 +30,9 @@ def _steps(problem: tlmilp.Problem, count: int, **options: Any) -> Iterator[tupl
     """The milliseconds of each step, and whether it is guaranteed with nothing broken."""
     controller, random = tlmilp.Controller(problem, receding=True, **options), np.random.default_rng(0)
     state = problem.system.start.copy()
-    for _ in range(count):
+    for step in range(count):
         started = time.perf_counter()
-        decision = controller.step(state)
+        decision = controller.step(state, time_limit=None if step else 10.0)
         yield 1e3 * (time.perf_counter() - started), decision.guaranteed and not decision.broken
         pushes = state[2:] + random.uniform(-0.02, 0.02, 2), list(decision.inputs.values()) or [0, 0]
         state += np.concatenate(pushes)
@@ -41,10 +41,16 @@ def _steps(problem: tlmilp.Problem, count: int, **options: Any) -> Iterator[tupl
 def _rows() -> Iterator[list[Any]]:
     list(_steps(patrol(), 3))  # so that no import is timed
     for repeat in (False, True):
-        for objective, limit in (("feasible", None), ("time", None), ("effort", None), ("effort", 0.02)):
+        for objective, limit in (
+            ("feasible", None),
+            ("time", None),
+            ("effort", None),
+            ("effort", 0.05),
+            ("effort", 0.02),
+        ):
             times, sound = np.transpose(list(_steps(patrol(objective=objective, repeat=repeat), 200, time_limit=limit)))
             name = objective + ", repeat" * repeat + (f", limit {1e3 * limit:g} ms" if limit else "")
-            yield [name, float(np.median(times)), float(times.max()), int(sound.sum())]
+            yield [name, float(np.median(times)), float(times[1:].max()), int(sound.sum())]
 
 
 def run() -> None:

@@ -1,10 +1,8 @@
 """`tlmilp check` on a million rows of eight numbers, beside numpy.loadtxt. Each is a whole process."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,39 +17,37 @@ _SPECS = {
     "the same, violated often": "G (a >= 0.5 -> F[0,30ms] b >= 0.5)",
     "all columns": "G (" + " & ".join(f"{name} <= 2" for name in "abcdefg") + ")",
 }
-_REPEATS = 3
+_ROUNDS = 7
+# A child's peak memory counts its parent's, so a small process launches each.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+assert subprocess.run(sys.argv[1:], capture_output=True).returncode in (0, 1)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
-def _measured(*command: str) -> tuple[float, float]:
-    """The median seconds, and the peak megabytes."""
-    times = []
-    for _ in range(_REPEATS):
-        started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        assert os.waitstatus_to_exitcode(status) in (0, 1)
-        times.append(time.perf_counter() - started)
-    return float(np.median(times)), usage.ru_maxrss / 1024
+def _measured(arguments: list[str]) -> list[float]:
+    """Seconds, and peak megabytes."""
+    printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, sys.executable, *arguments])
+    return list(map(float, printed.split()))
 
 
 def _write(path: Path, digits: str) -> None:
-    """In pieces, since a child's peak memory counts its parent's."""
     random = np.random.default_rng(0)
-    with path.open("w") as file:
-        file.write("time,a,b,c,d,e,f,g\n")
-        for first in range(0, 1_000_000, 10_000):
-            stamps = 0.01 * (first + np.arange(10_000) + random.uniform(0, 0.5, 10_000))
-            np.savetxt(file, np.column_stack([stamps, random.random((10_000, 7))]), digits, ",")
+    stamps = 0.01 * (np.arange(1_000_000) + random.uniform(0, 0.5, 1_000_000))
+    rows = np.column_stack([stamps, random.random((len(stamps), 7))])
+    np.savetxt(path, rows, digits, ",", header="time,a,b,c,d,e,f,g", comments="")
 
 
 def _rows(path: Path) -> Iterator[list[Any]]:
+    commands = {"numpy.loadtxt": ["-c", f"import numpy; numpy.loadtxt({str(path)!r}, delimiter=',', skiprows=1)"]}
+    commands |= {name: ["-m", "tlmilp", "check", str(path), "--spec", spec] for name, spec in _SPECS.items()}
     for digits in ("%.6f", "%.18e"):
         _write(path, digits)
-        theirs = _measured("-c", f"import numpy; numpy.loadtxt({str(path)!r}, delimiter=',', skiprows=1)")
-        yield [f"`{digits}`", "numpy.loadtxt", *theirs, 1.0]
-        for name, spec in _SPECS.items():
-            seconds, megabytes = _measured("-m", "tlmilp", "check", str(path), "--spec", spec)
-            yield ["", name, seconds, megabytes, seconds / theirs[0]]
+        medians = np.median([list(map(_measured, commands.values())) for _ in range(_ROUNDS)], axis=0).tolist()
+        for name, (seconds, megabytes) in zip(commands, medians, strict=True):
+            yield [f"`{digits}`", name, seconds, megabytes, seconds / medians[0][0]]
 
 
 def run() -> None:

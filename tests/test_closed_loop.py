@@ -44,8 +44,7 @@ def test_a_broken_invariant_is_reported_and_kept_from_then_on():
 def test_a_replan_out_of_time_keeps_the_last_plan():
     controller = tlmilp.Controller(line("F x >= 4", wind=0.1))
     first = controller.step([0])
-    controller._options = replace(controller._options, time_limit=0)
-    second = controller.step([1.05])
+    second = controller.step([1.05], time_limit=0)
     assert second.inputs["u"] == first.plan.inputs["u"][1]
     assert "time limit" in second.warnings[0] and "Keeping the rest" in second.warnings[0]
 

@@ -9,6 +9,7 @@ import pytest
 import tlmilp
 from tests.samples import line
 from tests.test_closed_loop import drive
+from tlmilp.control.replanning import Replan
 
 PATROL = "G F x >= 2 & G F x <= -2"
 
@@ -149,3 +150,35 @@ def test_what_looks_back_from_beyond_the_look_ahead_is_not_yet_covered():
     decisions, _ = drive(receding("G[5,5] historically[4,4] x >= 9", 3), 7)
     assert [(decision.guaranteed, decision.broken) for decision in decisions[:2]] == [(True, ())] * 2
     assert decisions[2].broken
+
+
+def test_one_call_may_have_its_own_time_limit():
+    controller = tlmilp.Controller(line("G F x >= 2", 6, repeat=True), time_limit=0)
+    assert "step(..., time_limit=...)" in controller.step([0]).warnings[0]
+    with pytest.raises(tlmilp.InputError, match="time limit"):
+        controller.step([0], time_limit=-1)
+    decision = controller.step([0], time_limit=math.inf)
+    assert (decision.step, decision.guaranteed) == (1, True)
+    assert controller.step([decision.inputs["u"]]).guaranteed
+
+
+@pytest.mark.parametrize("objective", ["feasible", "time", "effort"])
+def test_a_new_promise_that_uses_up_the_time_does_not_cost_the_guarantee(objective, monkeypatch):
+    controller = tlmilp.Controller(line(PATROL, 12, objective=objective), receding=True, time_limit=60)
+    decisions, path = drive(controller, 30)
+    assert all(decision.guaranteed for decision in decisions)
+    assert tlmilp.check("G[0,10] (F[0,20] x >= 2 & F[0,20] x <= -2)", {"x": path})
+    boldest = Replan._boldest
+
+    def too_slow(replan, offers, share):
+        if share == 1 and offers:
+            replan._ends_at, replan.hint = 0.0, None
+        return boldest(replan, offers, share)
+
+    monkeypatch.setattr(Replan, "_boldest", too_slow)
+    x, warnings = path[-1], []
+    for _ in range(30):
+        decision = controller.step([x])
+        x, warnings = x + decision.inputs["u"], [*warnings, *decision.warnings]
+        assert decision.guaranteed
+    assert any("carried forward" in warning for warning in warnings)

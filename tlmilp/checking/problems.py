@@ -67,7 +67,7 @@ def _check_problem(problem: Problem, trace: Trace, agent: str, bare_seconds: boo
         notes += ["the trace is no whole plan that ends in a loop, so what is still open at its end counts as met."] * (
             not starts_of_loops
         )
-    notes += steps_for_seconds(formula, samples, problem.sample_time)
+    notes += steps_for_seconds(formula, samples)
     return with_formulas(verdict_of(monitor, formula, signals, instance.units), monitor, named, notes)
 
 

@@ -57,7 +57,7 @@ def check_requirements(given: Requirements, trace: Trace, bare_seconds: bool) ->
     require_fit(everything, samples)
     signals = with_earlier(samples, read, {})
     monitor = Monitor(signals, samples.length, stamps=samples.stamps)
-    notes += samples.warnings + steps_for_seconds(everything, samples, given.sample_time)
+    notes += samples.warnings + steps_for_seconds(everything, samples)
     return with_formulas(verdict_of(monitor, formula, signals), monitor, named, notes)
 
 

@@ -47,7 +47,7 @@ class Trace:
 
     def column(self, name: str) -> str:
         if (found := self.fitting(name)) is None:
-            raise InputError(f"the trace has no column '{name}'. {suggest(name, self.names)}")
+            raise InputError(f"unknown column '{name}'. {suggest(name, self.names)}")
         return found
 
     def samples(self, names: Iterable[str], inputs: Collection[str] = ()) -> Samples:

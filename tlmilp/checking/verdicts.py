@@ -74,15 +74,15 @@ def with_formulas(
     return replace(verdict, formulas=own, warnings=tuple(dict.fromkeys([*notes, *verdict.warnings, *spare])))
 
 
-def steps_for_seconds(formula: f.Formula, samples: Samples, meant: float | None = None) -> list[str]:
-    """A bare window, on a trace whose steps are not seconds, nor the `meant` time that a problem gives them."""
+def steps_for_seconds(formula: f.Formula, samples: Samples) -> list[str]:
+    """A bare window, on a trace whose steps are not seconds."""
     stamps = samples.stamps
     bare = [
         node
         for node in walk(formula)
         if (window := getattr(node, "window", f.UNBOUNDED)) != f.UNBOUNDED and not window.in_seconds
     ]
-    if not bare or stamps is None or stamps.is_every(meant or 1.0):
+    if not bare or stamps is None or stamps.is_every(1.0):
         return []
     spacing = f"{time_text(stamps.period)} apart" if stamps.period else "unevenly spaced"
     return [

@@ -29,6 +29,7 @@ from tlmilp.tolerances import CLOSED, NOISE, ROUNDING
 
 NEAR_THE_END = "the horizon ends"
 _GO_ON = "Use Controller(problem, receding=True) to go on without end."
+_ALLOW_MORE = " The first plan takes longest, and step(..., time_limit=...) sets the limit of one call."
 _KEEPING = "Keeping the rest of the last plan"
 _WRAPPING_UP = 0.003  # seconds of a time limit that are kept back for the answer
 
@@ -82,16 +83,17 @@ class Controller:
         propositions: Mapping[str, Proposition] | None = None,
         applied: Values | None = None,
         series: Mapping[str, ArrayLike] | None = None,
+        *,
+        time_limit: float | None = None,
     ) -> Decision:
         """Replan from `state`.
 
         `propositions` replace those of the same names from this step on; moving sets count steps from the first call.
         `applied` is the previous input, if it differed from the one handed out. `series` are new forecasts, each
-        starting at this step.
+        starting at this step. `time_limit` takes the place of the controller's for this call.
         """
-        ends_at = time.perf_counter() + (
-            math.inf if (limit := self._options.time_limit) is None else limit - _WRAPPING_UP
-        )
+        limit = (self._options if time_limit is None else replace(self._options, time_limit=time_limit)).time_limit
+        ends_at = math.inf if limit is None else time.perf_counter() + limit - _WRAPPING_UP
         if self._now == self._lookout.view.ends_at:
             raise InputError(f"the horizon of {self._problem.horizon} steps is over. {_GO_ON}")
         self._take_in(state, propositions, applied, series)
@@ -182,7 +184,7 @@ class Controller:
             replan.hint = carried_run(instance, samples(*self._first_plan._arrays()), self._first_plan.loop_start, 0)
             replan.loop_start, replan.is_trusted = self._first_plan.loop_start, not instance.start.spread.any()
         offers = self._promises.offers(self._lookout.skeleton, self._now)
-        attempt, made = replan.best(offers)
+        attempt, made = replan.best(offers, self._promises.running)
         may_keep = policy is not None and self._is_covered and (bool(self._record) or self._problem.repeat)
         if (
             not attempt.plan
@@ -190,13 +192,13 @@ class Controller:
             and (accounts.strike_off_the_hopeless(self._lookout) or replan.loop_start is not None)
         ):
             replan.loop_start = None
-            attempt, made = replan.best(offers)
+            attempt, made = replan.best(offers, self._promises.running)
         elif accounts.doubted:
             accounts.strike_off_the_hopeless(self._lookout)
         refused = self._promises.make(made, set(offers).difference(made) if attempt.plan else set(), self._now)
         notes = [
-            f"no plan meets the open goal of '{accounts.texts[number]}' within the look-ahead, so it is carried "
-            "forward. Lengthen the horizon if that lasts."
+            f"no plan was found that meets the open goal of '{accounts.texts[number]}' within the look-ahead, so it is "
+            "carried forward. If that lasts, lengthen the horizon, or any time limit."
             for number in sorted(refused)
         ]
         if attempt.plan:
@@ -214,7 +216,7 @@ class Controller:
         if policy:
             return self._following(policy, False, [f"{cause} {_KEEPING}, without a guarantee."])
         self._inputs = np.clip(0.0, *instance.bounds[len(instance.states) :].T)
-        return self._decision({}, result, False, [cause])
+        return self._decision({}, result, False, [cause + _ALLOW_MORE * (result.status == "unknown")])
 
     def _adopted(self, attempt: Attempt, hint: np.ndarray | None, guaranteed: bool, notes: list[str]) -> Decision:
         plan, lookout = attempt.plan, self._lookout

@@ -18,10 +18,11 @@ class Promises:
         self._ledger, self._horizon, self._is_eager, self._commits = ledger, horizon, is_eager, commits
         self._queue = list(range(conjuncts))  # the one that has waited longest comes first
         self._next_try: dict[int, int] = {}
+        self.running: set[int] = set()  # whose first offer was promised at an earlier step
 
     def offers(self, skeleton: Skeleton, now: int) -> dict[int, list[Residual]]:
         """For each conjunct with an open goal, what it could promise, best first."""
-        offers = {}
+        offers, self.running = {}, set()
         for number in list(self._queue):
             kept = [
                 debt for debt in self._ledger.debts.pop(("promise", number), ()) if any(map(_is_goal, leaves(debt)))
@@ -33,6 +34,7 @@ class Promises:
             ways = [_committed(way, skeleton) for way in ways if self._commits] + ways[-1 if self._commits else 0 :]
             if ways and self._next_try.get(number, now) <= now:
                 offers[number] = list(dict.fromkeys(mapped(way, self._hastened) for way in ways))
+                self.running |= {number} if kept else set()
         return {number: offers[number] for number in self._queue if number in offers}
 
     def make(self, made: dict[int, Residual], refused: set[int], now: int) -> set[int]:

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -19,6 +20,7 @@ from tlmilp.logic.residuals.ledger import Ledger
 from tlmilp.logic.residuals.residual import PLAIN, Duty, Residual, join
 from tlmilp.logic.residuals.spelling import Spelling
 from tlmilp.model.lowering.costs import Cost, Term
+from tlmilp.search.engine import OutOfTime
 from tlmilp.search.repair import plan_near
 from tlmilp.search.state import Search
 from tlmilp.solving.attempt import Attempt
@@ -40,13 +42,30 @@ class Replan:
         self.loop_start: int | None = None  # the only one to try
         self.keeps_pace = self.is_trusted = False
 
-    def best(self, offers: Mapping[int, list[Residual]]) -> tuple[Attempt, dict[int, Residual]]:
-        """A plan that keeps as many promises as it can, the first in the queue first; and those that it keeps."""
+    def best(self, offers: Mapping[int, list[Residual]], running: Set[int]) -> tuple[Attempt, dict[int, Residual]]:
+        """A plan that keeps as many promises as it can, the first in the queue first; and those that it keeps.
+
+        A new promise may need a long search. So under a time limit, a plan for the `running` ones is secured first.
+        """
         if self._accounts.aim and (attempt := self.attempt(self._accounts.aim, share=0.7)).plan:
             return attempt, {}
+        if self._ends_at < math.inf and running < offers.keys():
+            kept = {number: offers[number][0] for number in running}
+            if (secured := self.attempt(self._accounts.owed, kept.values(), is_hasty=True)).plan:
+                bolder, made = self._boldest(offers, 1.0) if self._has_time else (secured, kept)
+                return (bolder, made) if bolder.plan else (secured, kept)
+            if not self._has_time:
+                return secured, kept
+        return self._boldest(offers, 0.7 if offers else 1.0)
+
+    @property
+    def _has_time(self) -> bool:
+        return time.perf_counter() < self._ends_at
+
+    def _boldest(self, offers: Mapping[int, list[Residual]], share: float) -> tuple[Attempt, dict[int, Residual]]:
         owed, made = self._accounts.owed, {number: ways[0] for number, ways in offers.items()}
-        attempt = self.attempt(owed, made.values(), share=0.7 if offers else 1.0)
-        if attempt.plan or not offers or self.loop_start is not None:
+        attempt = self.attempt(owed, made.values(), share=share)
+        if attempt.plan or not offers or self.loop_start is not None or not self._has_time:
             return attempt, made
         attempt, tried, made = self.attempt(owed, share=0.5), made, {}
         for number, ways in offers.items() if attempt.plan else ():
@@ -95,7 +114,9 @@ class Replan:
         promises: Iterable[Residual] = (),
         instead: Mapping[object, list[Duty]] | None = None,
         share: float = 1.0,
+        is_hasty: bool = False,
     ) -> Attempt:
+        """A hasty one is content with any plan that the hint leads to."""
         instance, view = self._lookout.instance, self._lookout.view
         spelling = Spelling(
             self._lookout.skeleton,
@@ -116,7 +137,10 @@ class Replan:
             instance = instance.looping_at(self.loop_start)
         seconds = share * max(self._ends_at - time.perf_counter(), 0.0)
         attempt = Attempt(
-            instance, replace(self._options, time_limit=seconds), warm_start=self._warm_start, punctual=True
+            instance,
+            replace(self._options, time_limit=seconds),
+            warm_start=partial(self._warm_start, is_hasty),
+            punctual=True,
         )
         if attempt.was_interrupted:
             raise KeyboardInterrupt
@@ -135,7 +159,7 @@ class Replan:
         costs = self._lookout.instance.costs
         return tuple(replace(cost, terms=tuple(owed(term, next(numbers)) for term in cost.terms)) for cost in costs)
 
-    def _warm_start(self, search: Search) -> None:
+    def _warm_start(self, is_hasty: bool, search: Search) -> None:
         if self.hint is None or len(search.instance.loop_starts) > 1:
             return
         run = to_scaled(search.instance.scale, self.hint)
@@ -146,3 +170,6 @@ class Replan:
             search.raise_bound(search.score)
         elif self.keeps_pace:
             search.latest = plan.completion_step
+        if is_hasty and search.best:
+            search.is_out_of_time = True
+            raise OutOfTime

@@ -27,7 +27,7 @@ _SIGNATURES = {
 }
 
 
-_CHUNK = 1 << 22
+_CHUNK = 1 << 16
 
 
 def read_text(path: PathLike, code_page: str | None = None) -> str:

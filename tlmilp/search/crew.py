@@ -70,8 +70,11 @@ class Crew:
         for job in jobs:
             if job.thread:
                 job.thread.join(_LINGER)
-        if self._failure:
-            raise self._failure
+        try:
+            if self._failure:
+                raise self._failure
+        finally:
+            self._failure = None  # its traceback leads back here, and such cycles make the garbage collector pause
 
     def _spend(self, job: Job, seconds: float) -> None:
         job.clock, job.done = job.clock + seconds / job.share, job.done + seconds

@@ -1,4 +1,4 @@
-"""A file's rows, a few megabytes at a time. numpy reads a block of plain numbers, and the csv module any other."""
+"""A file's rows, a block at a time. numpy reads a block of plain numbers, and the csv module any other."""
 
 import csv
 import warnings
@@ -12,16 +12,18 @@ from tlmilp.errors import InputError
 from tlmilp.formats.csv.layout import Layout
 from tlmilp.formats.csv.numerals import read_number
 
-_CHARACTERS = 1 << 21
+_CHARACTERS = 1 << 18  # more would not stay in a processor's cache
 _CLOSE_IT = "Close it, or write a quote within a cell as two."
 
 
 class Block:
     """Whole lines of a file. Reading its `rows` may take more, if a quoted cell goes on."""
 
-    def __init__(self, lines: list[str], first_line: int, file: TextIO, layout: Layout) -> None:
-        self.lines, self.first_line, self._file, self._layout = lines, first_line, file, layout
-        self.text = "".join(lines)
+    def __init__(self, text: str, first_line: int, file: TextIO, layout: Layout) -> None:
+        self.text, self.first_line, self._file, self._layout = text, first_line, file, layout
+        self.lines = text.split("\n")
+        if not self.lines[-1]:
+            self.lines.pop()
 
     def plain_columns(self, kinds: Mapping[int, str], decimal: str) -> dict[int, np.ndarray] | None:
         """None unless every line is one full row, with a finite number in each column of kind "f8"."""
@@ -33,9 +35,7 @@ class Block:
                 return None
             lines = self.text.replace(",", ".").split("\n")[: len(lines)]
         width = (
-            named
-            if delimiter == " "
-            else named + lines[0].rstrip("\n").endswith(delimiter) * (lines[0].count(delimiter) == named)
+            named if delimiter == " " else named + lines[0].endswith(delimiter) * (lines[0].count(delimiter) == named)
         )
         fields = [(str(index), kinds.get(index, "U1")) for index in range(width)]
         try:
@@ -51,9 +51,8 @@ class Block:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each with its first line. Blank lines and comments are left out, but not a row of empty cells."""
         lines, count, named, done = self.lines, len(self.lines), len(self._layout.names), 0
-        reader = csv.reader(
-            chain(lines[:count], self._further_lines()), delimiter=self._layout.delimiter, skipinitialspace=True
-        )
+        ended = (line + "\n" for line in chain(lines[:count], self._further_lines()))
+        reader = csv.reader(ended, delimiter=self._layout.delimiter, skipinitialspace=True)
         while done < count:
             line = self.first_line + done
             try:
@@ -69,7 +68,7 @@ class Block:
                 raise InputError(
                     f"row {line} has a quote that is not closed, and takes in the rows below it. {_CLOSE_IT}"
                 )
-            text, done = lines[done].strip(" \n\x1a\xa0" + "\t" * (len(cells) < 2)), reader.line_num
+            text, done = lines[done].strip(" \x1a\xa0" + "\t" * (len(cells) < 2)), reader.line_num
             if not text or text.lstrip('"').startswith("# "):
                 continue
             if len(cells) > named and any(cell.strip() for cell in cells[named:]):
@@ -81,8 +80,8 @@ class Block:
 
     def _further_lines(self) -> Iterator[str]:
         for line in self._file:
-            self.lines.append(line)
-            yield line
+            self.lines.append(line.removesuffix("\n"))
+            yield self.lines[-1]
 
     def _swallows_rows(self, lines: list[str]) -> bool:
         """A note may run over several lines, but not over lines that are plainly rows of their own."""
@@ -101,6 +100,6 @@ def blocks(file: TextIO, layout: Layout) -> Iterator[Block]:
     for _ in range(layout.last_line):
         file.readline()
     line = layout.last_line + 1
-    while lines := file.readlines(_CHARACTERS):
-        yield Block(lines, line, file, layout)
-        line += len(lines)
+    while text := file.read(_CHARACTERS) + file.readline():
+        yield (block := Block(text, line, file, layout))
+        line += len(block.lines)

@@ -1,5 +1,7 @@
 """Small changes to a draft. Each kind is tried as often as it has lately paid for its work."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tlmilp.search.agents import Agent
@@ -16,7 +18,14 @@ _MEMORY = 0.98
 class Changes:
     def __init__(self, agents: list[Agent], random: np.random.Generator) -> None:
         self._agents, self._random = agents, random
-        self._kinds = [self._make_time, self._shift, self._rethink_window, self._rethink_set, self._reorder]
+        # Bound methods would make a cycle, which leaves each search to the garbage collector.
+        self._kinds: list[Callable[[Changes], Draft | None]] = [
+            Changes._make_time,
+            Changes._shift,
+            Changes._rethink_window,
+            Changes._rethink_set,
+            Changes._reorder,
+        ]
         self._wins, self._work = np.ones(len(self._kinds)), np.full(len(self._kinds), 0.01)
 
     def tried(self, shop: Workshop, draft: Draft) -> Draft | None:
@@ -25,7 +34,7 @@ class Changes:
         rates[0] *= draft.jumps.sum() > NOISE
         kind, before = self._pick(np.sqrt(rates) / np.sqrt(self._work)), shop.relaxation.work
         self._focus(shop, draft)
-        found = self._kinds[kind]()
+        found = self._kinds[kind](self)
         found = found if found and found.score < shop.beats(draft) else None
         self._wins[kind] = _MEMORY * self._wins[kind] + (found is not None)
         self._work[kind] = _MEMORY * self._work[kind] + shop.relaxation.work - before + 1e-3

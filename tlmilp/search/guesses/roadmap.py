@@ -56,9 +56,8 @@ class Roadmap:
         self._holds = self.rows_hold(self.points)
         self.letters = duties.letters(self._holds)
         self._link(len(landmarks), norm)
-        self.as_the_crow_flies = cache(
-            lambda point: np.linalg.norm((self.points - self.points[point]) / self.pace, norm, 1)
-        )
+        points, pace = self.points, self.pace
+        self.as_the_crow_flies = cache(lambda point: np.linalg.norm((points - points[point]) / pace, norm, 1))
         self._graphs: dict[Kept, csr_array] = {}
         self._paths: dict[tuple[Kept, int], tuple[np.ndarray, np.ndarray]] = {}
         self._targets: dict[int, list[np.ndarray]] = {}
