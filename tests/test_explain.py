@@ -120,3 +120,8 @@ def test_constraints_and_whole_inputs_take_part():
 def test_a_value_for_one_of_two_conflicts_says_so():
     result = tlmilp.solve(line("F[0,1] x >= 3 & F[0,2] x <= -9"))
     assert any("other conflicts remain" in text for text in values(result))
+
+
+def test_a_negated_signal_is_turned_round():
+    result = tlmilp.solve(line("F[0,2] -x <= -3.5"))
+    assert ("inequality", 2, "x >= 2 in place of 3.5") in [(s.kind, s.value, s.text) for s in result.suggestions]

@@ -14,7 +14,7 @@ from tlmilp.explain import causes, remedies
 from tlmilp.explain.levers import Limits, inequalities
 from tlmilp.explain.onset import first_hopeless_step, reach_of
 from tlmilp.logic import formula as f
-from tlmilp.logic.walking import conjuncts, own_words
+from tlmilp.logic.walking import conjuncts, own_words, walk
 from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem
 from tlmilp.model.result import Result, Suggestion
@@ -107,8 +107,16 @@ class Explanation:
             self._keep(number, remedies.pulling(lever, self._instance, self._with_only(self._labels), self._has_plan))
 
     def _try(self, remedy: Callable[[Problem, Search, remedies.HasPlan], Iterator[Suggestion]]) -> None:
-        if not self._trap:
+        if not self._trap and (remedy is not remedies.longer_horizon or self._may_lack_steps()):
             self._keep(remedy, remedy(self._problem, self._search, self._has_plan))
+
+    def _may_lack_steps(self) -> bool:
+        """A conflict that arises before the horizon would outlast a longer one, unless something opens past it."""
+        nodes = walk(self._conflict.formula)
+        opens_later = any(
+            isinstance(one, f.Next | f.WeakNext) or getattr(one, "window", f.UNBOUNDED).low for one in nodes
+        )
+        return opens_later or self._step in (None, self._instance.horizon)
 
     def _keep(self, key: object, ever_better: Iterator[Suggestion]) -> None:
         for suggestion in ever_better:

@@ -21,6 +21,7 @@ from tlmilp.model.numeric.instance import Instance
 from tlmilp.model.problem import Problem
 
 _COMPARATOR = re.compile(r"<=|>=|==|!=|[<>≤≥⩽⩾≠]")
+_MIRRORED = str.maketrans("<>", "><")
 
 
 class Lever(NamedTuple):
@@ -178,9 +179,12 @@ def _reworded(node: f.Comparison, link: int, sign: int, amount: float, place: st
     if operator == "==":
         return amount, f"{left} within {amount:g} of {right}, in place of equal{place}"
     if sides[0].is_constant and not sides[1].is_constant:
-        left, right, sides, operator = right, left, sides[::-1], operator.translate(str.maketrans("<>", "><"))
+        left, right, sides, operator = right, left, sides[::-1], operator.translate(_MIRRORED)
+    bound = sides[1].constant if sides[1].is_constant else None
+    if isinstance(bound, float) and re.fullmatch(r"-[^\W\d][\w.]*", left):  # as a box's lower face is made
+        left, right, bound, operator = left[1:], f"{0.0 - bound:.12g}", 0.0 - bound, operator.translate(_MIRRORED)
     sign *= 1 if "<" in operator else -1
-    if sides[1].is_constant and isinstance(sides[1].constant, float):
-        value, text = _moved(left, operator, sides[1].constant, right, sign, amount)
+    if isinstance(bound, float):
+        value, text = _moved(left, operator, bound, right, sign, amount)
         return value, text + place
     return amount, f"{left} {operator} {right} {'+' if sign > 0 else '-'} {amount:g} in place of {right}{place}"

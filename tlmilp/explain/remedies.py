@@ -18,7 +18,7 @@ from tlmilp.model.result import Suggestion
 from tlmilp.search.state import Search
 
 HasPlan = Callable[[Instance], bool | None]
-_SCANNED = 24
+_SCANNED, _BEFORE_A_LEAP = 24, 2
 
 
 def longer_horizon(problem: Problem, search: Search, has_plan: HasPlan) -> Iterator[Suggestion]:
@@ -37,6 +37,9 @@ def longer_horizon(problem: Problem, search: Search, has_plan: HasPlan) -> Itera
     failed, last = problem.horizon, min(max(4 * problem.horizon, problem.horizon + 200), MAX_HORIZON)
     while failed < last:
         extra = failed - problem.horizon
+        leaps = [min(factor * (failed + 1), last) for factor in (2, 4) if extra == _BEFORE_A_LEAP]
+        if leap := next(filter(works, leaps), None):  # each "no" may be slow, so have an answer in hand
+            yield suggestion(last := leap, False)
         horizon = min(failed + (1 if extra < _SCANNED else extra), last)
         if works(horizon):
             while horizon - failed > 1:
