@@ -67,7 +67,11 @@ def _check_problem(problem: Problem, trace: Trace, agent: str, bare_seconds: boo
         notes += ["the trace is no whole plan that ends in a loop, so what is still open at its end counts as met."] * (
             not starts_of_loops
         )
-    notes += steps_for_seconds(formula, samples)
+    if stamps and is_on_time:  # its windows in seconds have become steps too, so go back to them as written
+        written = bound_spec(problem, view, binder_of(problem, view, has_stamps=True, bare_seconds=bare_seconds))
+    else:
+        written = formula
+    notes += steps_for_seconds(written, samples)
     return with_formulas(verdict_of(monitor, formula, signals, instance.units), monitor, named, notes)
 
 
