@@ -6,7 +6,7 @@ hooks: [docs/hooks.py]
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
 validation:
   omitted_files: warn
   unrecognized_links: warn
