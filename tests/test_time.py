@@ -1,6 +1,7 @@
 """Time in traces, and files of requirements."""
 
 import math
+import os
 from dataclasses import replace
 from fractions import Fraction
 
@@ -194,3 +195,13 @@ def test_one_bad_sample_in_twenty_thousand_shows():
 @pytest.mark.parametrize("stamps", [[1.7e12, 1.7e12 + 20], [46095.4166666667, 46095.4166782407]])
 def test_stamps_that_are_hardly_seconds_get_a_warning(stamps):
     assert "Put their unit in the header" in tlmilp.check("G x > 0", {"timestamp": stamps, "x": [1, 1]}).warnings[0]
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs a path for a pipe")
+def test_a_problem_for_check_may_come_through_a_pipe(cli, write):
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.write('horizon = 1\nspec = "F x >= 1"\n[states]\nx = { start = 0, next = "x + 2" }\n')
+    with open(reading):
+        answer = cli("check", write("t.csv", "x\n0\n2\n"), "--problem", f"/dev/fd/{reading}", "--json").json
+    assert (answer["satisfied"], answer["robustness"]) == (True, 1)

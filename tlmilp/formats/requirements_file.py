@@ -1,10 +1,11 @@
 """A file for `check`: a problem, a scenario, or only a spec and definitions."""
 
+from pathlib import Path
 from typing import Any
 
 from tlmilp.checking.requirements import Requirements
 from tlmilp.errors import InputError, located
-from tlmilp.formats.loading import load, parse_toml
+from tlmilp.formats.loading import load_text, parse_toml
 from tlmilp.formats.problem_file import read_constants
 from tlmilp.formats.schema import Schema
 from tlmilp.formats.text import PathLike, read_text
@@ -26,7 +27,7 @@ class _RequirementsFile(Schema):
 
 def load_for_checking(path: PathLike, spec: str | None) -> Requirements | Problem | Scenario:
     with located(str(path)):
-        table = parse_toml(read_text(path))
+        table = parse_toml(text := read_text(path))  # a pipe can be read only once
         if "states" not in table and "domain" not in table:
             file = _RequirementsFile.read(table)
             check_distinct(
@@ -36,4 +37,4 @@ def load_for_checking(path: PathLike, spec: str | None) -> Requirements | Proble
                 raise InputError("it has nothing to check. Add a spec, or a [formulas] table.")
             constants, sample_time = read_constants(file.constants), read_sample_time(file.sample_time)
             return Requirements(spec, file.propositions, constants, file.formulas, file.outputs, sample_time)
-    return load(path, spec=spec)
+        return load_text(text, {"spec": spec}, folder=Path(path).absolute().parent)
