@@ -98,6 +98,8 @@ def _coarsened(grid: Grid) -> Grid:
 def _along_the_walls(grid: Grid) -> Grid:
     """A scanned map lies at whatever angle its robot started at. A turned cell is free if all that it touches is."""
     edges = np.argwhere(grid.is_free & ~ndimage.binary_erosion(grid.is_free))[:, ::-1] + 0.5
+    if not len(edges):
+        return grid
 
     def turned_by(degrees: float) -> Grid:
         return Grid(grid.is_free, 1.0, np.zeros(2), np.radians(degrees))
@@ -106,9 +108,9 @@ def _along_the_walls(grid: Grid) -> Grid:
         along = turned_by(degrees).to_cells(edges)
         return float(sum((np.bincount((one - one.min()).astype(int)) ** 2).sum() for one in along.T))
 
-    angle = max(range(-44, 46), key=sharpness) if len(edges) else 0
-    best = max(angle + np.arange(-9, 10) / 10, key=sharpness) if len(edges) else 0
-    if not len(edges) or sharpness(best) < 1.1 * sharpness(0):
+    angle = max(range(-44, 46), key=sharpness)
+    best = max(angle + np.arange(-9, 10) / 10, key=sharpness)
+    if sharpness(best) < 1.1 * sharpness(0):
         return grid
     along = turned_by(best).to_cells(edges)
     low, turn = np.floor(along.min(axis=0)) - 2, turned_by(best)

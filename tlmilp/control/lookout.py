@@ -39,10 +39,7 @@ class Lookout:
 
     @classmethod
     def _of(cls, problem: Problem, view: View, instance: Instance) -> "Lookout":
-        formulas = [
-            *conjuncts(instance.formula),
-            *(term.formula for term in instance.terms if term.formula is not None),
-        ]
+        formulas = [*conjuncts(instance.formula), *instance.cost_formulas]
         return cls(problem, view, instance, Skeleton(formulas, view.ends_at))
 
     def with_news(self, now: int, propositions: Mapping[str, Any] | None, series: Mapping[str, Any] | None) -> View:

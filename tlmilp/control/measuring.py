@@ -47,7 +47,7 @@ def spread_of(problem: Problem, has_been_disturbed: bool = True) -> np.ndarray:
     """A state and its `prev` are known to within the noise. Nobody measures the `prev` of a disturbance."""
     instance, noise = instance_of(problem), problem.noise or {}
     pushes = instance.dynamics.disturbance
-    radii = np.maximum(pushes.high - pushes.centre, pushes.centre - pushes.low) * has_been_disturbed
+    radii = pushes.radii * has_been_disturbed
     doubts = dict(zip(pushes.names, radii, strict=True)) | dict(noise)
     spread = np.diag([doubts.get(first_source(name), 0.0) for name in instance.states])
     for name, radius in noise.items():

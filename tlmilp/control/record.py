@@ -119,7 +119,7 @@ class Record:
             terms = tuple(replace(a, formula=b.formula) for a, b in zip(own.terms, other.terms, strict=True))
             parts.append(shares(whole, replace(own, terms=terms), monitor, robustness, completion_step))
         costs = [sum(own, cost.constant) for cost, own in zip(whole.costs, parts, strict=True)]
-        objective = completion_step if whole.goal == "time" else -costs[0] + 0.0 if whole.is_maximised else costs[0]
+        objective = whole.objective_of(costs[0], completion_step)
         named = (dict(zip(texts, own, strict=False)) for texts, own in zip(result.cost_terms, parts, strict=False))
         return {
             "objective": objective,

@@ -112,9 +112,7 @@ class _Errors:
         A box is proposed for each kind of cause. It counts only once it is seen to hold its own image.
         """
         dynamics, age = self._dynamics, self._dynamics.horizon - 2
-        pushes = dynamics.disturbance
-        radii = np.maximum(pushes.high - pushes.centre, pushes.centre - pushes.low)
-        recent = (np.abs(self._of_one_push[0][:age, : self._size]) @ radii).sum(axis=0)
+        recent = (np.abs(self._of_one_push[0][:age, : self._size]) @ dynamics.disturbance.radii).sum(axis=0)
         started = np.abs(self._of_the_start[0][:age, : self._size]).sum(axis=2).max(axis=0)
         left = np.zeros(self._size)
         for box, piles_up in ((recent, True), (started, False)):

@@ -15,7 +15,16 @@ from tlmilp.logic.walking import walk
 from tlmilp.model.arrays import whole_number
 from tlmilp.model.problem import Problem, instance_of
 from tlmilp.model.result import Result
-from tlmilp.model.scenario import SOLE_AGENT, Report, Scenario, ScenarioResult, Simulation, SimulationRequest, qualified
+from tlmilp.model.scenario import (
+    SOLE_AGENT,
+    Report,
+    Scenario,
+    ScenarioResult,
+    Simulation,
+    SimulationRequest,
+    problems_of,
+    qualified,
+)
 from tlmilp.simulation.runs import Runner, Runs, steps_of
 from tlmilp.solving.options import SearchOptions
 from tlmilp.solving.parallel import as_finished
@@ -52,7 +61,7 @@ def simulate(
     request = SimulationRequest(runs, seed, closed_loop, executor, progress, options, steps, plant)
     check_request(subject, request)
     if recedes(subject, request):
-        result = _first_decisions(subject, options)
+        result = _first_decisions(_posed(subject), options)
     else:
         result = (
             subject if isinstance(subject, Result | ScenarioResult) else solve(subject, executor=executor, **options)
@@ -63,17 +72,20 @@ def simulate(
     return own or simulate_plans(result, request)
 
 
-def _problems(subject: Subject) -> dict[str, Problem]:
-    if isinstance(subject, ScenarioResult | Scenario):
-        return (subject if isinstance(subject, Scenario) else subject.scenario).problems
-    if not isinstance(subject, Problem | Result):
+def _posed(subject: Subject) -> Problem | Scenario:
+    if isinstance(subject, Result):
+        return subject.problem
+    if isinstance(subject, ScenarioResult):
+        return subject.scenario
+    if not isinstance(subject, Problem | Scenario):
         raise InputError(f"expected a tlmilp.Problem or a result but got {subject!r}. Read a file with tlmilp.load.")
-    return {SOLE_AGENT: subject if isinstance(subject, Problem) else subject.problem}
+    return subject
 
 
 def recedes(subject: Subject, request: SimulationRequest) -> bool:
     """Whether the run outlasts a plan that does not repeat. The spec then need not fit within the horizon."""
-    return any((request.steps or 0) > one.horizon and not one.repeat for one in _problems(subject).values())
+    problems = problems_of(_posed(subject)).values()
+    return any((request.steps or 0) > one.horizon and not one.repeat for one in problems)
 
 
 def check_request(subject: Subject, request: SimulationRequest) -> None:
@@ -90,15 +102,14 @@ def check_request(subject: Subject, request: SimulationRequest) -> None:
         raise InputError(f"{request.steps:,} steps outlast the plan. Set repeat = true, or simulate in closed loop.")
 
 
-def _first_decisions(subject: Subject, options: Mapping[str, Any]) -> Result | ScenarioResult:
+def _first_decisions(posed: Problem | Scenario, options: Mapping[str, Any]) -> Result | ScenarioResult:
     plans = {
         agent: replace(Controller(problem, receding=True, **options).step(problem.system.start).plan, problem=problem)
-        for agent, problem in _problems(subject).items()
+        for agent, problem in problems_of(posed).items()
     }
-    if isinstance(subject, Problem | Result):
+    if isinstance(posed, Problem):
         return plans[SOLE_AGENT]
-    scenario = subject if isinstance(subject, Scenario) else subject.scenario
-    return ScenarioResult(scenario, plans, scenario.report(plans), sum(plan.stats.seconds for plan in plans.values()))
+    return ScenarioResult(posed, plans, posed.report(plans), sum(plan.stats.seconds for plan in plans.values()))
 
 
 def simulate_plans(

@@ -34,7 +34,7 @@ def result_of(problem: Problem, searches: Sequence[Search], stopped_by: str, wit
             cut_windows(instance, plan) + unstable_loop(instance) + crossings(instance, plan, problem.between_samples)
         )
     score = plan.costs[0] if plan.costs else 0
-    objective = plan.completion_step if instance.goal == "time" else -score + 0.0 if instance.is_maximised else score
+    objective = instance.objective_of(score, plan.completion_step)
     named = dict(zip(instance.signals, [*plan.states.T.copy(), *plan.inputs.T.copy()], strict=True))
     gain = instance.dynamics.gain[:, : len(system.inputs), : len(system.states)]
     listed = instance.costs if problem.minimize is not None else ()

@@ -42,16 +42,14 @@ class Stamps:
     def is_every(self, seconds: float) -> bool:
         return bool((np.abs(np.diff(self.seconds) - seconds) <= max(self.tolerance, SAME_TIME * seconds)).all())
 
-    def written(self, value: float) -> float | str:
+    def at(self, step: int) -> float | str:
         """As the trace would write it."""
+        value = float(self.values[step])
         if self.origin is None:
             return float(f"{value:.16g}")
         moment = self.origin + timedelta(seconds=value)
         digits = "milliseconds" if moment.microsecond and not moment.microsecond % 1000 else "auto"
         return moment.isoformat(timespec=digits) if self.has_dates else moment.time().isoformat(digits)
-
-    def at(self, step: int) -> float | str:
-        return self.written(float(self.values[step]))
 
     def text(self, step: int) -> str:
         return time if isinstance(time := self.at(step), str) else f"{time:.15g} {self.unit}"

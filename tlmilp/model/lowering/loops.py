@@ -15,8 +15,7 @@ def check_repeatable(instance: Instance) -> None:
             f"{instance.varying} changes with the step, so no loop can repeat for ever. "
             "Make it constant, or drop repeat and use a receding controller."
         )
-    terms = instance.terms
-    for node in walk(f.And((instance.formula, *(term.formula for term in terms if term.formula is not None)))):
+    for node in walk(f.And((instance.formula, *instance.cost_formulas))):
         window = getattr(node, "window", f.UNBOUNDED)
         if isinstance(node, f.PAST) and (window.low if window.high == np.inf else window.high) > MAX_HORIZON:
             raise InputError(

@@ -32,6 +32,11 @@ class DisturbanceSet:
     def is_point(self) -> bool:
         return bool((self.low == self.high).all())
 
+    @property
+    def radii(self) -> np.ndarray:
+        """How far each can lie from the centre."""
+        return np.maximum(self.high - self.centre, self.centre - self.low)
+
     def shrunk(self, share: float) -> "DisturbanceSet":
         """The same shape about the same centre."""
         low, high = (self.centre + share * (end - self.centre) for end in (self.low, self.high))

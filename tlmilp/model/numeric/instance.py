@@ -97,6 +97,14 @@ class Instance:
         return [term for cost in self.costs for term in cost.terms]
 
     @property
+    def cost_formulas(self) -> list[f.Formula]:
+        return [term.formula for term in self.terms if term.formula is not None]
+
+    def objective_of(self, score: float, completion_step: int) -> float:
+        """As users see it, given the value of the first cost."""
+        return completion_step if self.goal == "time" else -score + 0.0 if self.is_maximised else score
+
+    @property
     def is_priced(self) -> bool:
         """Whether the goal is a cost that an LP minimises."""
         return self.goal in ("effort", "cost")
@@ -122,7 +130,7 @@ class Instance:
         """With the scale that its present formulas and start call for."""
         terms = self.terms
         causes = [self.formula, *(rule.formula for rule in self.rules), *(mode.guard for mode in self.modes[1:])]
-        causes += [term.formula for term in terms if term.formula is not None]
+        causes += self.cost_formulas
         causes += [target for term in terms for target in targets(term.side) if self.goal != "effort"]
         inputs = len(self.inputs) - len(self.helpers)
         own = self.signals[: self.first_helper]
